@@ -1,0 +1,62 @@
+//go:build !purego
+
+package kernel
+
+import (
+	"math"
+
+	"golang.org/x/sys/cpu"
+)
+
+func init() {
+	if !cpu.X86.HasAVX2 || !cpu.X86.HasFMA {
+		return
+	}
+	dot, axpy, combine, multiply, stencil, exp = dotAVX2, axpyAVX2, combineAVX2, multiplyAVX2, stencilAVX2, expPadded
+	complexDot, complexAxpy = complexDotAVX2, complexAxpyAVX2
+	gather, scatter, fold, unfold = gatherAVX2, scatterAVX2, foldAVX2, unfoldAVX2
+	radix2, radix4, eliminate, substitute = radix2AVX2, radix4AVX2, eliminateAVX2, substituteAVX2
+	update, complexUpdate = updateAVX2, complexUpdateAVX2
+}
+
+// expTable holds the range of arguments, log₂e, ln 2 in two parts, the number
+// that moves an integer plus the exponent bias into a mantissa, and the Taylor
+// coefficients from the highest down.
+var expTable = [...]float64{
+	-746, 710, math.Log2E, 6.93147180369123816490e-01, 1.90821492927058770002e-10, 0.5, 1<<52 + 1023,
+	1.0 / 6227020800, 1.0 / 479001600, 1.0 / 39916800, 1.0 / 3628800, 1.0 / 362880, 1.0 / 40320,
+	1.0 / 5040, 1.0 / 720, 1.0 / 120, 1.0 / 24, 1.0 / 6, 0.5, 1, 1,
+}
+
+// expPadded sends the last few elements through the same code as the others.
+func expPadded(dst, x []float64) {
+	whole := len(x) &^ 3
+	var rest [4]float64
+	copy(rest[:], x[whole:])
+	expAVX2(dst[:whole], x, &expTable[0])
+	if whole < len(x) {
+		expAVX2(rest[:], rest[:], &expTable[0])
+		copy(dst[whole:], rest[:])
+	}
+}
+
+//go:noescape
+func expAVX2(dst, x []float64, table *float64)
+
+func dotAVX2(x, y []float64) float64
+func axpyAVX2(dst []float64, a float64, x []float64)
+func combineAVX2(dst []float64, a float64, x []float64, b float64, y []float64)
+func multiplyAVX2(dst, x, y []float64)
+func stencilAVX2(dst, src []float64, base int, offsets []int, weights []float64)
+func complexDotAVX2(x, y []complex128) complex128
+func complexAxpyAVX2(dst []complex128, a complex128, x []complex128)
+func gatherAVX2(buf, src []float64, stride int)
+func scatterAVX2(dst, buf []float64, stride int)
+func foldAVX2(buf, sines []float64)
+func unfoldAVX2(dst, buf []float64, place []int32)
+func radix2AVX2(buf []float64)
+func radix4AVX2(buf, twiddles []float64)
+func eliminateAVX2(row, previous, pivots []float64, scale float64)
+func substituteAVX2(row, next, pivots []float64)
+func updateAVX2(c []float64, ldc int, a []float64, lda, step int, b []float64, tiles int)
+func complexUpdateAVX2(c []complex128, ldc int, a []complex128, lda, step int, b []complex128, tiles int)

@@ -1,0 +1,120 @@
+package kernel
+
+import (
+	"math"
+	"math/rand/v2"
+	"slices"
+	"testing"
+	"unsafe"
+)
+
+// A twin runs one kernel at size n on three arrays, in the version in use or
+// the plain one. Scalar results go into a.
+type twin struct {
+	name string
+	run  func(plain bool, n int, a, b, c []float64)
+}
+
+func pick[F any](plain bool, twin, inUse F) F {
+	if plain {
+		return twin
+	}
+	return inUse
+}
+
+func asComplex(x []float64, n int) []complex128 {
+	return unsafe.Slice((*complex128)(unsafe.Pointer(&x[0])), n)
+}
+
+var twins = []twin{
+	{"dot", func(p bool, n int, a, b, c []float64) { a[0] = pick(p, dotGo, dot)(b[:n], c[:n]) }},
+	{"axpy", func(p bool, n int, a, b, _ []float64) { pick(p, axpyGo, axpy)(a[:n], 0.3, b[:n]) }},
+	{"combine", func(p bool, n int, a, b, c []float64) { pick(p, combineGo, combine)(a[:n], 2, b[:n], -0.7, c[:n]) }},
+	{"multiply", func(p bool, n int, a, b, c []float64) { pick(p, multiplyGo, multiply)(a[:n], b[:n], c[:n]) }},
+	{"stencil", func(p bool, n int, a, b, c []float64) {
+		pick(p, stencilGo, stencil)(a[:n], b, 5, []int{-5, -1, 0, 7}, c[:4])
+	}},
+	{"exp", func(p bool, n int, a, b, _ []float64) { pick(p, expGo, exp)(a[:n], b[:n]) }},
+	{"complexDot", func(p bool, n int, a, b, c []float64) {
+		asComplex(a, 1)[0] = pick(p, complexDotGo, complexDot)(asComplex(b, n), asComplex(c, n))
+	}},
+	{"complexAxpy", func(p bool, n int, a, b, _ []float64) {
+		pick(p, complexAxpyGo, complexAxpy)(asComplex(a, n), 0.3-2i, asComplex(b, n))
+	}},
+	{"gather", func(p bool, n int, a, b, _ []float64) { pick(p, gatherGo, gather)(a[:32*(n/4+1)], b, n+5) }},
+	{"scatter", func(p bool, n int, a, b, _ []float64) { pick(p, scatterGo, scatter)(a, b[:32*(n/4+1)], n+5) }},
+	{"fold", func(p bool, n int, a, b, _ []float64) { pick(p, foldGo, fold)(a[:Lanes*n], b[:n/2]) }},
+	{"unfold", func(p bool, n int, a, b, _ []float64) {
+		place := make([]int32, n+1)
+		for k := 1; k <= n; k++ {
+			place[k] = int32(Lanes * (n + 1 - k))
+		}
+		pick(p, unfoldGo, unfold)(a, b, place)
+	}},
+	{"radix2", func(p bool, n int, a, _, _ []float64) { pick(p, radix2Go, radix2)(a[:16*(n/2+1)]) }},
+	{"radix4", func(p bool, n int, a, b, _ []float64) { pick(p, radix4Go, radix4)(a[:64*(n/8+1)], b[:6*(n/8+1)]) }},
+	{"eliminate", func(p bool, n int, a, b, c []float64) { pick(p, eliminateGo, eliminate)(a[:n], b[:n], c[:n], 0.4) }},
+	{"substitute", func(p bool, n int, a, b, c []float64) { pick(p, substituteGo, substitute)(a[:n], b[:n], c[:n]) }},
+	{"update", func(p bool, n int, a, b, c []float64) { pick(p, updateGo, update)(a, 19, b, 17, 8, c[:4*(n/2+1)], 2) }},
+	{"complexUpdate", func(p bool, n int, a, b, c []float64) {
+		pick(p, complexUpdateGo, complexUpdate)(asComplex(a, 30), 11, asComplex(b, 5*n+20), 9, 4, asComplex(c, 2*(n/2+1)), 2)
+	}},
+}
+
+func random(rng *rand.Rand, n int) []float64 {
+	x := make([]float64, n)
+	for i := range x {
+		x[i] = 2*rng.Float64() - 1
+	}
+	return x
+}
+
+func TestKernelsMatchTheirTwins(t *testing.T) {
+	rng := rand.New(rand.NewPCG(1, 2))
+	for _, k := range twins {
+		for n := range 70 {
+			for shift := range 4 {
+				size := 12*n + 100
+				a, b, c := random(rng, size), random(rng, size), random(rng, size)
+				want := slices.Clone(a)
+				k.run(true, n, want[shift:], b[3-shift:], c[shift/2:])
+				k.run(false, n, a[shift:], b[3-shift:], c[shift/2:])
+				for i := range a {
+					if !(math.Abs(a[i]-want[i]) < 1e-13) {
+						t.Fatalf("%s, n = %d, shift %d: element %d is %v, want %v", k.name, n, shift, i, a[i], want[i])
+					}
+				}
+			}
+		}
+	}
+}
+
+func TestExpOverItsWholeRange(t *testing.T) {
+	x := []float64{0, math.Inf(1), math.Inf(-1), math.NaN(), 1e300, -1e300, -745, 709.3}
+	for v := -760.0; v < 709; v += 0.0137 {
+		x = append(x, v)
+	}
+	got := make([]float64, len(x))
+	Exp(got, x)
+	for i, v := range x {
+		want := math.Exp(v)
+		if got[i] != want && math.IsNaN(got[i]) != math.IsNaN(want) || math.Abs(got[i]-want) > 5e-16*want+1e-323 {
+			t.Fatalf("exp(%v) = %v, want %v", v, got[i], want)
+		}
+	}
+}
+
+func BenchmarkKernels(b *testing.B) {
+	const n = 256
+	rng := rand.New(rand.NewPCG(1, 2))
+	for _, k := range twins {
+		for _, version := range []string{"plain", "chosen"} {
+			b.Run(k.name+"/"+version, func(b *testing.B) {
+				x, y, z := make([]float64, 13*n), random(rng, 13*n), random(rng, 13*n)
+				for b.Loop() {
+					k.run(version == "plain", n, x, y, z)
+				}
+			})
+		}
+	}
+}

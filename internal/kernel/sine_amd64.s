@@ -1,0 +1,230 @@
+//go:build !purego
+
+#include "textflag.h"
+#include "loops_amd64.h"
+
+#define ELIMINATE4 VMOVUPD (DI)(AX*8), Y1; VFMADD213PD (SI)(AX*8), Y0, Y1; VMULPD (DX)(AX*8), Y1, Y1; VMOVUPD Y1, (DI)(AX*8)
+#define ELIMINATE1 VMOVSD (DI)(AX*8), X1; VFMADD213SD (SI)(AX*8), X0, X1; VMULSD (DX)(AX*8), X1, X1; VMOVSD X1, (DI)(AX*8)
+#define SUBSTITUTE4 VMOVUPD (SI)(AX*8), Y0; VMOVUPD (DI)(AX*8), Y1; VFMADD231PD (DX)(AX*8), Y0, Y1; VMOVUPD Y1, (DI)(AX*8)
+#define SUBSTITUTE1 VMOVSD (SI)(AX*8), X0; VMOVSD (DI)(AX*8), X1; VFMADD231SD (DX)(AX*8), X0, X1; VMOVSD X1, (DI)(AX*8)
+
+// TRANSPOSE moves a 4x4 block from the rows a to d into the rows e to h.
+#define TRANSPOSE(a, b, c, d, e, f, g, h) \
+	VMOVUPD    a, Y0             \
+	VMOVUPD    b, Y1             \
+	VMOVUPD    c, Y2             \
+	VMOVUPD    d, Y3             \
+	VUNPCKLPD  Y1, Y0, Y4        \
+	VUNPCKHPD  Y1, Y0, Y5        \
+	VUNPCKLPD  Y3, Y2, Y6        \
+	VUNPCKHPD  Y3, Y2, Y7        \
+	VPERM2F128 $0x20, Y6, Y4, Y0 \
+	VPERM2F128 $0x20, Y7, Y5, Y1 \
+	VPERM2F128 $0x31, Y6, Y4, Y2 \
+	VPERM2F128 $0x31, Y7, Y5, Y3 \
+	VMOVUPD    Y0, e             \
+	VMOVUPD    Y1, f             \
+	VMOVUPD    Y2, g             \
+	VMOVUPD    Y3, h
+
+// TWIDDLE multiplies (re, im) by the factor at w and stores it at p, q.
+#define TWIDDLE(re, im, w0, w1, p, q) \
+	VBROADCASTSD w0, Y12      \
+	VBROADCASTSD w1, Y13      \
+	VMULPD       re, Y12, Y14 \
+	VMULPD       im, Y12, Y12 \
+	VFNMADD231PD im, Y13, Y14 \
+	VFMADD231PD  re, Y13, Y12 \
+	VMOVUPD      Y14, p       \
+	VMOVUPD      Y12, q
+
+// PAIR loads p and q and leaves their sum and difference.
+#define PAIR(p, q, sum, difference) \
+	VMOVUPD p, Y12        \
+	VMOVUPD q, Y13        \
+	VADDPD  Y13, Y12, sum \
+	VSUBPD  Y13, Y12, difference
+
+#define FOLD(p, q) \
+	PAIR(p, q, Y2, Y3) \
+	VMULPD  Y0, Y2, Y2 \
+	VMULPD  Y1, Y3, Y3 \
+	VADDPD  Y3, Y2, Y4 \
+	VSUBPD  Y3, Y2, Y5 \
+	VMOVUPD Y4, p      \
+	VMOVUPD Y5, q
+
+TEXT ·eliminateAVX2(SB), NOSPLIT, $0-80
+	MOVQ         row_base+0(FP), DI
+	MOVQ         row_len+8(FP), CX
+	MOVQ         previous_base+24(FP), SI
+	MOVQ         pivots_base+48(FP), DX
+	VBROADCASTSD scale+72(FP), Y0
+	ELEMENTS(ELIMINATE4, ELIMINATE1)
+
+TEXT ·substituteAVX2(SB), NOSPLIT, $0-72
+	MOVQ row_base+0(FP), DI
+	MOVQ row_len+8(FP), CX
+	MOVQ next_base+24(FP), SI
+	MOVQ pivots_base+48(FP), DX
+	ELEMENTS(SUBSTITUTE4, SUBSTITUTE1)
+
+TEXT ·gatherAVX2(SB), NOSPLIT, $0-56
+	MOVQ buf_base+0(FP), DI
+	MOVQ buf_len+8(FP), CX
+	MOVQ src_base+24(FP), SI
+	MOVQ stride+48(FP), AX
+	SHLQ $3, AX
+	LEAQ (AX)(AX*2), BX
+	LEAQ (SI)(AX*4), DX
+
+next:
+	TRANSPOSE((SI), (SI)(AX*1), (SI)(AX*2), (SI)(BX*1), (DI), 64(DI), 128(DI), 192(DI))
+	TRANSPOSE((DX), (DX)(AX*1), (DX)(AX*2), (DX)(BX*1), 32(DI), 96(DI), 160(DI), 224(DI))
+	ADDQ $32, SI
+	ADDQ $32, DX
+	ADDQ $256, DI
+	SUBQ $32, CX
+	JGT  next
+	VZEROUPPER
+	RET
+
+TEXT ·scatterAVX2(SB), NOSPLIT, $0-56
+	MOVQ dst_base+0(FP), SI
+	MOVQ buf_base+24(FP), DI
+	MOVQ buf_len+32(FP), CX
+	MOVQ stride+48(FP), AX
+	SHLQ $3, AX
+	LEAQ (AX)(AX*2), BX
+	LEAQ (SI)(AX*4), DX
+
+next:
+	TRANSPOSE((DI), 64(DI), 128(DI), 192(DI), (SI), (SI)(AX*1), (SI)(AX*2), (SI)(BX*1))
+	TRANSPOSE(32(DI), 96(DI), 160(DI), 224(DI), (DX), (DX)(AX*1), (DX)(AX*2), (DX)(BX*1))
+	ADDQ $32, SI
+	ADDQ $32, DX
+	ADDQ $256, DI
+	SUBQ $32, CX
+	JGT  next
+	VZEROUPPER
+	RET
+
+TEXT ·foldAVX2(SB), NOSPLIT, $0-48
+	MOVQ         buf_base+0(FP), SI
+	MOVQ         buf_len+8(FP), AX
+	LEAQ         (SI)(AX*8), DI
+	MOVQ         sines_base+24(FP), DX
+	MOVQ         sines_len+32(FP), CX
+	MOVQ         $0x3FE0000000000000, AX // one half
+	VMOVQ        AX, X1
+	VBROADCASTSD X1, Y1
+
+next:
+	DECQ         CX
+	JLT          done
+	ADDQ         $64, SI
+	SUBQ         $64, DI
+	VBROADCASTSD (DX), Y0
+	FOLD((SI), (DI))
+	FOLD(32(SI), 32(DI))
+	ADDQ         $8, DX
+	JMP          next
+
+done:
+	VZEROUPPER
+	RET
+
+// Y0 and Y1 carry the running sums that give the odd frequencies.
+TEXT ·unfoldAVX2(SB), NOSPLIT, $0-72
+	MOVQ    dst_base+0(FP), DI
+	MOVQ    buf_base+24(FP), SI
+	MOVQ    place_base+48(FP), R8
+	MOVQ    place_len+56(FP), CX
+	LEAQ    (R8)(CX*4), R9
+	SHRQ    $1, CX
+	VMOVUPD (SI), Y0
+	VMOVUPD 32(SI), Y1
+
+next:
+	VMOVUPD Y0, 64(DI)
+	VMOVUPD Y1, 96(DI)
+	DECQ    CX
+	JLT     done
+	ADDQ    $128, DI
+	ADDQ    $4, R8
+	SUBQ    $4, R9
+	MOVLQSX (R8), AX
+	MOVLQSX (R9), BX
+	PAIR((SI)(AX*8), (SI)(BX*8), Y2, Y3)
+	PAIR(32(SI)(BX*8), 32(SI)(AX*8), Y4, Y5)
+	VMOVUPD Y5, (DI)
+	VMOVUPD Y3, 32(DI)
+	VADDPD  Y2, Y0, Y0
+	VADDPD  Y4, Y1, Y1
+	JMP     next
+
+done:
+	VZEROUPPER
+	RET
+
+TEXT ·radix2AVX2(SB), NOSPLIT, $0-24
+	MOVQ buf_base+0(FP), SI
+	MOVQ buf_len+8(FP), CX
+
+next:
+	PAIR((SI), 64(SI), Y0, Y1)
+	PAIR(32(SI), 96(SI), Y2, Y3)
+	VMOVUPD Y0, (SI)
+	VMOVUPD Y2, 32(SI)
+	VMOVUPD Y1, 64(SI)
+	VMOVUPD Y3, 96(SI)
+	ADDQ    $128, SI
+	SUBQ    $16, CX
+	JGT     next
+	VZEROUPPER
+	RET
+
+// AX is the distance between the four inputs in bytes, and BX three times that.
+TEXT ·radix4AVX2(SB), NOSPLIT, $0-48
+	MOVQ  buf_base+0(FP), SI
+	MOVQ  buf_len+8(FP), CX
+	LEAQ  (SI)(CX*8), R8
+	MOVQ  twiddles_base+24(FP), R9
+	MOVQ  twiddles_len+32(FP), AX
+	LEAQ  (R9)(AX*8), R10
+	MOVQ  $6, BX
+	XORQ  DX, DX
+	DIVQ  BX
+	SHLQ  $6, AX
+	LEAQ  (AX)(AX*2), BX
+
+block:
+	MOVQ R9, DX
+
+next:
+	PAIR((SI), (SI)(AX*2), Y0, Y2)
+	PAIR(32(SI), 32(SI)(AX*2), Y1, Y3)
+	PAIR((SI)(AX*1), (SI)(BX*1), Y4, Y6)
+	PAIR(32(SI)(AX*1), 32(SI)(BX*1), Y5, Y7)
+	VADDPD  Y4, Y0, Y8
+	VADDPD  Y5, Y1, Y9
+	VMOVUPD Y8, (SI)
+	VMOVUPD Y9, 32(SI)
+	VSUBPD  Y4, Y0, Y0
+	VSUBPD  Y5, Y1, Y1
+	VADDPD  Y7, Y2, Y8
+	VSUBPD  Y6, Y3, Y9
+	VSUBPD  Y7, Y2, Y2
+	VADDPD  Y6, Y3, Y3
+	TWIDDLE(Y8, Y9, (DX), 8(DX), (SI)(AX*1), 32(SI)(AX*1))
+	TWIDDLE(Y0, Y1, 16(DX), 24(DX), (SI)(AX*2), 32(SI)(AX*2))
+	TWIDDLE(Y2, Y3, 32(DX), 40(DX), (SI)(BX*1), 32(SI)(BX*1))
+	ADDQ    $64, SI
+	ADDQ    $48, DX
+	CMPQ    DX, R10
+	JLT     next
+	ADDQ    BX, SI
+	CMPQ    SI, R8
+	JLT     block
+	VZEROUPPER
+	RET

@@ -1,0 +1,105 @@
+// Package kernel holds the innermost loops. Each has a plain Go twin, named
+// with the suffix Go, and on amd64 an AVX2 version that is chosen at run time.
+// The build tag purego leaves the assembly out.
+//
+// The exported functions check the lengths that the assembly relies on. They
+// are serial; callers cut the work into pieces.
+package kernel
+
+import "math"
+
+// The kernels in use. Start-up code replaces them if the processor allows.
+var (
+	dot         = dotGo
+	axpy        = axpyGo
+	combine     = combineGo
+	multiply    = multiplyGo
+	stencil     = stencilGo
+	exp         = expGo
+	complexDot  = complexDotGo
+	complexAxpy = complexAxpyGo
+)
+
+// Dot returns Σ x[i]·y[i].
+func Dot(x, y []float64) float64 { return dot(x, y[:len(x)]) }
+
+func dotGo(x, y []float64) (sum float64) {
+	for i, v := range x {
+		sum += v * y[i]
+	}
+	return sum
+}
+
+// Axpy adds a·x to dst.
+func Axpy(dst []float64, a float64, x []float64) { axpy(dst, a, x[:len(dst)]) }
+
+func axpyGo(dst []float64, a float64, x []float64) {
+	for i, v := range x {
+		dst[i] += a * v
+	}
+}
+
+// Combine sets dst to a·x + b·y. dst may be x or y.
+func Combine(dst []float64, a float64, x []float64, b float64, y []float64) {
+	combine(dst, a, x[:len(dst)], b, y[:len(dst)])
+}
+
+func combineGo(dst []float64, a float64, x []float64, b float64, y []float64) {
+	for i := range dst {
+		dst[i] = a*x[i] + b*y[i]
+	}
+}
+
+// Multiply sets dst[i] to x[i]·y[i].
+func Multiply(dst, x, y []float64) { multiply(dst, x[:len(dst)], y[:len(dst)]) }
+
+func multiplyGo(dst, x, y []float64) {
+	for i := range dst {
+		dst[i] = x[i] * y[i]
+	}
+}
+
+// Stencil sets dst[i] to Σₖ weights[k]·src[base+offsets[k]+i]. The offsets ascend.
+func Stencil(dst, src []float64, base int, offsets []int, weights []float64) {
+	if len(offsets) == 0 || len(dst) == 0 {
+		clear(dst)
+		return
+	}
+	_, _ = src[base+offsets[0]], src[base+offsets[len(offsets)-1]+len(dst)-1]
+	stencil(dst, src, base, offsets, weights[:len(offsets)])
+}
+
+func stencilGo(dst, src []float64, base int, offsets []int, weights []float64) {
+	clear(dst)
+	for k, offset := range offsets {
+		axpyGo(dst, weights[k], src[base+offset:][:len(dst)])
+	}
+}
+
+// Exp sets dst[i] to e to the power x[i], within two units in the last place.
+func Exp(dst, x []float64) { exp(dst, x[:len(dst)]) }
+
+func expGo(dst, x []float64) {
+	for i, v := range x {
+		dst[i] = math.Exp(v)
+	}
+}
+
+// ComplexDot returns Σ x[i]·y[i], without conjugation.
+func ComplexDot(x, y []complex128) complex128 { return complexDot(x, y[:len(x)]) }
+
+func complexDotGo(x, y []complex128) (sum complex128) {
+	for i, v := range x {
+		sum += v * y[i]
+	}
+	return sum
+}
+
+// ComplexAxpy adds a·x to dst.
+func ComplexAxpy(dst []complex128, a complex128, x []complex128) { complexAxpy(dst, a, x[:len(dst)]) }
+
+func complexAxpyGo(dst []complex128, a complex128, x []complex128) {
+	for i, v := range x {
+		dst[i] += a * v
+	}
+}

@@ -1,0 +1,86 @@
+package linalg
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+
+	"github.com/pdesur/pdesur/internal/kernel"
+	"github.com/pdesur/pdesur/internal/parallel"
+)
+
+// CG solves symmetric positive definite systems by conjugate gradients.
+type CG struct {
+	Matrix         Operator
+	Preconditioner Operator // approximates the inverse; nil for none
+	// Tolerance is the relative size at which the residual, in the norm of the
+	// preconditioner, counts as zero. The default is 1e-12.
+	Tolerance     float64
+	MaxIterations int // the default is 2000
+
+	iterations              int
+	residual, search, image []float64
+}
+
+// Iterations returns the number of steps that the last solve took.
+func (c *CG) Iterations() int { return c.iterations }
+
+// Solve replaces the right-hand side x by the solution. It returns an error if
+// the tolerance is not reached.
+func (c *CG) Solve(ctx context.Context, x []float64) error {
+	n := len(x)
+	if len(c.residual) != n {
+		c.residual, c.search, c.image = kernel.Make[float64](n), kernel.Make[float64](n), kernel.Make[float64](n)
+	}
+	tolerance, limit := c.Tolerance, c.MaxIterations
+	if tolerance == 0 {
+		tolerance = 1e-12
+	}
+	if limit == 0 {
+		limit = 2000
+	}
+	r, p, q := c.residual, c.search, c.image
+	copy(r, x)
+	clear(x)
+	clear(p)
+	var first, previous float64
+	for c.iterations = 0; ; c.iterations++ {
+		z := r
+		if c.Preconditioner != nil {
+			z = q
+			c.Preconditioner.Apply(z, r)
+		}
+		rz, beta := dot(r, z), 0.0
+		if c.iterations == 0 {
+			first = rz
+		} else {
+			beta = rz / previous
+		}
+		switch {
+		case math.IsNaN(rz) || math.IsInf(rz, 0):
+			return errors.New("conjugate gradients met a number that is not finite")
+		case math.Abs(rz) <= tolerance*tolerance*first:
+			return nil
+		case c.iterations == limit:
+			return fmt.Errorf("conjugate gradients left a relative residual of %.1e after %d steps", math.Sqrt(rz/first), limit)
+		case ctx.Err() != nil:
+			return ctx.Err()
+		}
+		previous = rz
+		parallel.For(n, parallel.Grain, func(lo, hi int) { kernel.Combine(p[lo:hi], 1, z[lo:], beta, p[lo:]) })
+		c.Matrix.Apply(q, p)
+		curvature := dot(p, q)
+		if !(curvature > 0 && rz > 0) {
+			return errors.New("the matrix or its preconditioner is not positive definite")
+		}
+		parallel.For(n, parallel.Grain, func(lo, hi int) {
+			kernel.Axpy(x[lo:hi], rz/curvature, p[lo:])
+			kernel.Axpy(r[lo:hi], -rz/curvature, q[lo:])
+		})
+	}
+}
+
+func dot(x, y []float64) float64 {
+	return parallel.Sum(len(x), parallel.Grain, func(lo, hi int) float64 { return kernel.Dot(x[lo:hi], y[lo:]) })
+}

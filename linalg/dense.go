@@ -1,0 +1,165 @@
+package linalg
+
+import (
+	"context"
+
+	"github.com/pdesur/pdesur/internal/kernel"
+	"github.com/pdesur/pdesur/internal/parallel"
+)
+
+// denseKernels are the kernels and the tile for one scalar type.
+type denseKernels[T Scalar] struct {
+	rows, columns int
+	axpy          func(dst []T, a T, x []T)
+	dot           func(x, y []T) T
+	update        func(c []T, ldc int, a []T, lda, step int, b []T, tiles int)
+}
+
+func kernelsFor[T Scalar]() denseKernels[T] {
+	if k, ok := any(denseKernels[float64]{kernel.TileRows, kernel.TileColumns, kernel.Axpy, kernel.Dot, kernel.Update}).(denseKernels[T]); ok {
+		return k
+	}
+	k, _ := any(denseKernels[complex128]{
+		kernel.ComplexTileRows, kernel.ComplexTileColumns, kernel.ComplexAxpy, kernel.ComplexDot, kernel.ComplexUpdate,
+	}).(denseKernels[T])
+	return k
+}
+
+// stride leaves room for a tile below the last row. It is an odd number of
+// cache lines, so that the columns do not compete for the same cache sets.
+func (k *denseKernels[T]) stride(size int) int { return ((size+2*k.rows-2)/k.rows | 1) * k.rows }
+
+func reciprocal[T Scalar](v T) T {
+	if z, ok := any(v).(complex128); ok {
+		if norm := real(z)*real(z) + imag(z)*imag(z); norm > 1e-290 && norm < 1e290 {
+			r, _ := any(complex(real(z)/norm, -imag(z)/norm)).(T)
+			return r
+		}
+	}
+	return 1 / v
+}
+
+// denseBlock is the lower triangle of a front, by columns. Whole tiles are
+// updated, so what lies above the diagonal and beyond the edges is undefined.
+type denseBlock[T Scalar] struct {
+	ctx          context.Context
+	owner        *LDL[T]
+	worker       *ldlWorker[T]
+	a            []T
+	size, stride int
+	threaded     bool
+}
+
+// factor turns the columns lo to hi into those of L, with D on the diagonal.
+func (b *denseBlock[T]) factor(lo, hi int) bool {
+	k := &b.owner.dense
+	if hi-lo > k.columns {
+		mid := lo + parallel.Pieces((hi-lo)/2, k.columns)*k.columns
+		ok := b.factor(lo, mid)
+		b.update(mid, hi, lo, mid)
+		return b.factor(mid, hi) && ok
+	}
+	for j := lo; j < hi; j++ {
+		column := b.a[j*b.stride:][:b.size]
+		inverse := reciprocal(column[j])
+		if inverse == 0 || inverse*0 != 0 {
+			return false
+		}
+		for i := j + 1; i < hi; i++ {
+			k.axpy(b.a[i*b.stride:][i:b.size], -column[i]*inverse, column[i:])
+		}
+		below := column[j+1:]
+		for i := range below {
+			below[i] *= inverse
+		}
+	}
+	return true
+}
+
+// Blocking of the update, in tiles: a group of columns shares a block of rows
+// that stays in the second-level cache.
+const (
+	blockDepth  = 192
+	blockTiles  = 16
+	groupStrips = 24
+)
+
+// update subtracts from the columns lo to hi what the finished columns from to
+// upTo contribute.
+func (b *denseBlock[T]) update(lo, hi, from, upTo int) {
+	k := &b.owner.dense
+	tiles := parallel.Pieces(b.size-lo, k.rows)
+	groups := parallel.Pieces(hi-lo, groupStrips*k.columns)
+	for ; from < upTo && lo < hi; from += blockDepth {
+		p := panel[T]{b.a[from*b.stride+lo:], b.stride, k.rows, from, min(blockDepth, upTo-from), lo, hi}
+		if groups > 1 && p.depth > 16 {
+			if b.ctx.Err() != nil {
+				return
+			}
+			b.pack(&p, tiles)
+		}
+		if b.threaded && groups > 1 {
+			block, shared := *b, p
+			parallel.Run(groups, func(worker, g int) { block.updateGroup(block.owner.worker(worker), &shared, g, tiles) })
+			continue
+		}
+		for g := range groups {
+			b.updateGroup(b.worker, &p, g, tiles)
+		}
+	}
+}
+
+// panel is the left factor of an update, in place or packed.
+type panel[T Scalar] struct {
+	a                   []T
+	lda, step           int
+	from, depth, lo, hi int
+}
+
+func grow[T Scalar](x *[]T, n int) []T {
+	if cap(*x) < n {
+		*x = make([]T, 2*n)
+	}
+	return (*x)[:n]
+}
+
+func (b *denseBlock[T]) pack(p *panel[T], tiles int) {
+	rows := b.owner.dense.rows
+	packed := grow(&b.worker.left, tiles*rows*p.depth)
+	for t := range tiles {
+		for d := range p.depth {
+			copy(packed[(t*p.depth+d)*rows:][:rows], p.a[d*p.lda+t*rows:])
+		}
+	}
+	p.a, p.lda, p.step = packed, rows, rows*p.depth
+}
+
+func (b *denseBlock[T]) updateGroup(w *ldlWorker[T], p *panel[T], group, tiles int) {
+	k := &b.owner.dense
+	first := p.lo + group*groupStrips*k.columns
+	width := min(groupStrips*k.columns, p.hi-first)
+	strips, length := parallel.Pieces(width, k.columns), p.depth*k.columns
+	right := grow(&w.right, strips*length) // D·Lᵀ, strip by strip
+	clear(right[(strips-1)*length:])
+	for d := range p.depth {
+		column := b.a[(p.from+d)*b.stride:]
+		pivot, at, lane := column[p.from+d], d*k.columns, 0
+		for _, v := range column[first:][:width] {
+			right[at+lane] = pivot * v
+			if lane++; lane == k.columns {
+				at, lane = at+length, 0
+			}
+		}
+	}
+	// A tile is twice as high as it is wide, so strip s starts at tile s/2.
+	top := group * groupStrips / 2
+	for block := top; block < tiles; block += blockTiles {
+		end := min(tiles, block+blockTiles)
+		for s := range strips {
+			if t := max(block, top+s/2); t < end {
+				k.update(b.a[(first+s*k.columns)*b.stride+p.lo+t*k.rows:], b.stride,
+					p.a[t*p.step:], p.lda, p.step, right[s*length:][:length], end-t)
+			}
+		}
+	}
+}

@@ -1,0 +1,276 @@
+package linalg
+
+import (
+	"context"
+	"errors"
+	"math/bits"
+	"runtime"
+	"slices"
+	"sync"
+	"sync/atomic"
+
+	"github.com/pdesur/pdesur/internal/kernel"
+	"github.com/pdesur/pdesur/internal/parallel"
+)
+
+// Scalar is the type of a factorisation's entries.
+type Scalar interface{ float64 | complex128 }
+
+// ErrSingular reports a pivot that is zero or not finite.
+var ErrSingular = errors.New("the matrix is singular, or needs pivoting")
+
+// LDL is the factorisation A = L·D·Lᵀ of a symmetric (not Hermitian) matrix, by
+// the multifrontal method. It does not pivot: that is stable for definite
+// matrices, and for others the caller should check the residual.
+type LDL[T Scalar] struct {
+	analysis *Analysis
+	dense    denseKernels[T]
+	// Each front's columns, one after the other, from the diagonal down. The
+	// diagonal holds the reciprocal of D.
+	factor []T
+	blocks [][]T  // each front's dense block, until its parent has used it
+	steady []bool // fronts that no varying entry reaches
+	ready  bool
+
+	workers [parallel.MaxWorkers]*ldlWorker[T]
+	mutex   sync.Mutex
+	shared  blockPool[T] // for blocks that pass between tasks
+	x       []T
+}
+
+type ldlWorker[T Scalar] struct {
+	pool                blockPool[T]
+	left, right, vector []T
+}
+
+// NewLDL reserves a factorisation. If it will be repeated, varying may mark the
+// unknowns between which entries change: the parts of the factor that depend on
+// no such entry are then computed once. With nil, any entry may change.
+func NewLDL[T Scalar](analysis *Analysis, varying []bool) *LDL[T] {
+	n := len(analysis.fronts)
+	l := &LDL[T]{
+		analysis: analysis, dense: kernelsFor[T](), factor: kernel.Make[T](analysis.nonzeros),
+		blocks: make([][]T, n), x: kernel.Make[T](analysis.slots),
+	}
+	if varying != nil {
+		l.steady = make([]bool, n)
+		for i, f := range analysis.fronts {
+			l.steady[i] = !slices.ContainsFunc(f.children, func(c int32) bool { return !l.steady[c] }) &&
+				!slices.ContainsFunc(analysis.order[f.first:][:f.pivots], func(v int32) bool { return varying[v] })
+		}
+	}
+	return l
+}
+
+func (l *LDL[T]) worker(i int) *ldlWorker[T] {
+	if l.workers[i] == nil {
+		l.workers[i] = &ldlWorker[T]{vector: make([]T, l.analysis.largest)}
+	}
+	return l.workers[i]
+}
+
+// Factor factorises the matrix with these values, in the order of [CSR.Values]
+// of the analysed matrix.
+func (l *LDL[T]) Factor(ctx context.Context, values []T) error {
+	if len(values) != l.analysis.stored {
+		panic("linalg: the values do not fit the analysed pattern")
+	}
+	again := l.ready && l.steady != nil
+	l.ready = false
+	var singular atomic.Bool
+	for _, wave := range l.analysis.waves {
+		// Near the root there are fewer fronts than threads: share each front.
+		threaded := len(wave) < runtime.GOMAXPROCS(0)
+		run := func(worker, t int) {
+			for i := wave[t].lo; i < wave[t].hi && ctx.Err() == nil; i++ {
+				if again && l.steady[i] {
+					continue
+				}
+				if !l.factorFront(ctx, l.worker(worker), i, wave[t], values, threaded) {
+					singular.Store(true)
+				}
+			}
+		}
+		if threaded {
+			for t := range wave {
+				run(0, t)
+			}
+		} else {
+			parallel.Run(len(wave), run)
+		}
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+	}
+	if l.steady == nil {
+		clear(l.blocks)
+		clear(l.workers[:])
+		l.shared = blockPool[T]{}
+	}
+	if singular.Load() {
+		return ErrSingular
+	}
+	l.ready = true
+	return nil
+}
+
+func (l *LDL[T]) factorFront(ctx context.Context, w *ldlWorker[T], i int, t task, values []T, threaded bool) bool {
+	s := l.analysis
+	f := &s.fronts[i]
+	size := f.size()
+	stride := l.dense.stride(size)
+	if l.blocks[i] == nil {
+		l.withPool(w, i == t.hi-1, func(p *blockPool[T]) { l.blocks[i] = p.get(stride * (size + l.dense.columns)) })
+	}
+	a := l.blocks[i]
+	for j := range size {
+		clear(a[j*stride+j : (j+1)*stride])
+	}
+	for j := range f.pivots {
+		for _, e := range s.entries[s.start[f.first+j]:s.start[f.first+j+1]] {
+			a[j*stride+int(e.row)] = values[e.source]
+		}
+	}
+	for _, c := range f.children {
+		child := &s.fronts[c]
+		from := l.dense.stride(child.size())
+		extendAdd(a, stride, l.blocks[c][child.pivots*(from+1):], from, child.inParent)
+		if l.steady == nil || !l.steady[c] || l.steady[i] {
+			l.withPool(w, int(c) < t.lo, func(p *blockPool[T]) { p.put(l.blocks[c]) })
+			l.blocks[c] = nil
+		}
+	}
+	b := denseBlock[T]{ctx, l, w, a, size, stride, threaded}
+	ok := b.factor(0, f.pivots)
+	b.update(f.pivots, size, 0, f.pivots)
+	out := l.factor[f.offset:]
+	for j := range f.pivots {
+		n := copy(out, a[j*stride+j:j*stride+size])
+		out[0], out = reciprocal(out[0]), out[n:]
+	}
+	return ok
+}
+
+func (l *LDL[T]) withPool(w *ldlWorker[T], shared bool, use func(*blockPool[T])) {
+	if !shared {
+		use(&w.pool)
+		return
+	}
+	l.mutex.Lock()
+	defer l.mutex.Unlock()
+	use(&l.shared)
+}
+
+// extendAdd adds the lower triangle of a child's Schur complement to its parent.
+func extendAdd[T Scalar](dst []T, stride int, src []T, from int, rows []int32) {
+	for j, column := range rows {
+		out, below := dst[int(column)*stride:][:stride], rows[j:]
+		in := src[j*(from+1):][:len(below)]
+		for k, row := range below {
+			out[row] += in[k]
+		}
+	}
+}
+
+// blockPool keeps spare blocks in sizes that grow by a quarter or less.
+type blockPool[T Scalar] struct{ spare [256][][]T }
+
+func sizeClass(n int) (class, size int) {
+	shift := max(0, bits.Len(uint(n-1))-3)
+	top := (n-1)>>shift + 1
+	return 4*shift + top, top << shift
+}
+
+func (p *blockPool[T]) get(n int) []T {
+	class, size := sizeClass(n)
+	list := p.spare[class]
+	if len(list) == 0 {
+		return kernel.Make[T](size)
+	}
+	p.spare[class] = list[:len(list)-1]
+	return list[len(list)-1]
+}
+
+func (p *blockPool[T]) put(block []T) {
+	class, _ := sizeClass(len(block))
+	p.spare[class] = append(p.spare[class], block)
+}
+
+// Solve replaces the right-hand side b by the solution. It panics unless the
+// last call of Factor succeeded.
+func (l *LDL[T]) Solve(b []T) {
+	if !l.ready {
+		panic("linalg: Solve without a factorisation")
+	}
+	s, x := l.analysis, l.x
+	parallel.For(len(s.order), parallel.Grain, func(lo, hi int) {
+		for i := lo; i < hi; i++ {
+			x[i] = b[s.order[i]]
+		}
+	})
+	clear(x[len(s.order):])
+	for _, wave := range s.waves {
+		parallel.Run(len(wave), func(worker, t int) {
+			for i := wave[t].lo; i < wave[t].hi; i++ {
+				l.forward(&s.fronts[i], l.worker(worker).vector)
+			}
+		})
+		for _, t := range wave {
+			for k, v := range t.border {
+				x[v] += x[t.base+k]
+			}
+		}
+	}
+	for _, wave := range slices.Backward(s.waves) {
+		parallel.Run(len(wave), func(worker, i int) {
+			t := wave[i]
+			for k, v := range t.border {
+				x[t.base+k] = x[v]
+			}
+			for i := t.hi - 1; i >= t.lo; i-- {
+				l.backward(&s.fronts[i], l.worker(worker).vector)
+			}
+		})
+	}
+	parallel.For(len(s.order), parallel.Grain, func(lo, hi int) {
+		for i := lo; i < hi; i++ {
+			b[s.order[i]] = x[i]
+		}
+	})
+}
+
+func (l *LDL[T]) forward(f *front, vector []T) {
+	own, columns := l.x[f.first:][:f.pivots], l.factor[f.offset:]
+	if !slices.ContainsFunc(own, func(v T) bool { return v != 0 }) {
+		return
+	}
+	vector = vector[:f.size()]
+	clear(vector[copy(vector, own):])
+	for j := range own {
+		own[j] = vector[j] * columns[0]
+		l.dense.axpy(vector[j+1:], -vector[j], columns[1:])
+		columns = columns[len(vector)-j:]
+	}
+	for k, slot := range f.border {
+		l.x[slot] += vector[f.pivots+k]
+	}
+}
+
+func (l *LDL[T]) backward(f *front, vector []T) {
+	own, size := l.x[f.first:][:f.pivots], f.size()
+	vector = vector[:size]
+	for k, slot := range f.border {
+		vector[f.pivots+k] = l.x[slot]
+	}
+	// The border's share comes first: it reads the factor in the order stored.
+	at := f.offset
+	for j := range own {
+		at += size - j
+		vector[j] = own[j] - l.dense.dot(vector[f.pivots:], l.factor[at-len(f.border):])
+	}
+	for j := f.pivots - 1; j >= 0; j-- {
+		at -= size - j
+		vector[j] -= l.dense.dot(vector[j+1:f.pivots], l.factor[at+1:])
+	}
+	copy(own, vector)
+}
