@@ -1,0 +1,149 @@
+package fem
+
+import (
+	"slices"
+
+	"github.com/pdesur/pdesur/linalg"
+	"github.com/pdesur/pdesur/mesh"
+)
+
+// Form is the bilinear form
+//
+//	∫ Diffusion·∇y·∇v + Σₐ Along[a]·∂ₐy·∂ₐv + Reaction·y·v  +  ∫∂Ω Robin·y·v.
+//
+// A coefficient has one value for each cell (Robin: each boundary facet), or a
+// single value for all, or is nil for zero.
+type Form struct {
+	Diffusion, Reaction, Robin []float64
+	Along                      [3][]float64
+}
+
+func coefficient(values []float64, i int) float64 {
+	if len(values) == 0 {
+		return 0
+	}
+	return values[min(i, len(values)-1)]
+}
+
+// gradients returns those of the basis functions of a simplex.
+func (s *Space) gradients(nodes [4]int32) (g [4][3]float64) {
+	dim, origin := s.mesh.Dim(), s.mesh.Point(mesh.Nodes, int(nodes[0]))
+	edges := [3][3]float64{1: {1: 1}, 2: {2: 1}}
+	for k := range dim {
+		p := s.mesh.Point(mesh.Nodes, int(nodes[k+1]))
+		edges[k] = [3]float64{p[0] - origin[0], p[1] - origin[1], p[2] - origin[2]}
+	}
+	for k := range dim {
+		p, q := &edges[(k+1)%3], &edges[(k+2)%3]
+		normal := [3]float64{p[1]*q[2] - p[2]*q[1], p[2]*q[0] - p[0]*q[2], p[0]*q[1] - p[1]*q[0]}
+		scale := 1 / (normal[0]*edges[k][0] + normal[1]*edges[k][1] + normal[2]*edges[k][2])
+		for a, v := range normal {
+			g[k+1][a] = v * scale
+			g[0][a] -= v * scale
+		}
+	}
+	return g
+}
+
+func (s *Space) listSimplices() {
+	if s.start != nil {
+		return
+	}
+	m := s.mesh
+	count, corners := m.Count(mesh.Cells)*m.SimplicesPerCell(), m.Dim()+1
+	start := make([]int, m.Count(mesh.Nodes)+2)
+	for e := range count {
+		nodes := m.Simplex(e)
+		for _, v := range nodes[:corners] {
+			start[v+2]++
+		}
+	}
+	for v := 2; v < len(start); v++ {
+		start[v] += start[v-1]
+	}
+	s.around = make([]int32, count*corners)
+	for e := range count {
+		nodes := m.Simplex(e)
+		for _, v := range nodes[:corners] {
+			s.around[start[v+1]] = int32(e)
+			start[v+1]++
+		}
+	}
+	s.start = start[:len(start)-1]
+}
+
+// Assemble returns the matrix of a form. All matrices of a space have the same
+// pattern, so their values can be combined entry by entry.
+func (s *Space) Assemble(f Form) *linalg.CSR {
+	s.listSimplices()
+	m := s.mesh
+	n, corners, per := m.Count(mesh.Nodes), m.Dim()+1, m.SimplicesPerCell()
+	var shapes [][4][3]float64 // all cells of a box are alike
+	for e := 0; e < per && m.Shape() != nil; e++ {
+		shapes = append(shapes, s.gradients(m.Simplex(e)))
+	}
+	derivatives := f.Diffusion != nil || f.Along[0] != nil || f.Along[1] != nil || f.Along[2] != nil
+	a := linalg.Build(n, n, func(v int, row *linalg.Row) {
+		for _, e := range s.around[s.start[v]:s.start[v+1]] {
+			nodes, cell := m.Simplex(int(e)), int(e)/per
+			volume := m.Volume(cell) / float64(per)
+			var g [4][3]float64
+			if shapes != nil {
+				g = shapes[int(e)%per]
+			} else if derivatives {
+				g = s.gradients(nodes)
+			}
+			flux := g[slices.Index(nodes[:corners], int32(v))]
+			for a := range flux {
+				flux[a] *= volume * (coefficient(f.Diffusion, cell) + coefficient(f.Along[a], cell))
+			}
+			mass := coefficient(f.Reaction, cell) * volume / float64(corners*(corners+1))
+			row.Add(int32(v), mass)
+			for k, w := range nodes[:corners] {
+				row.Add(w, mass+(flux[0]*g[k][0]+flux[1]*g[k][1]+flux[2]*g[k][2]))
+			}
+		}
+	})
+	for i := 0; f.Robin != nil && i < m.Count(mesh.Facets); i++ {
+		nodes, _ := m.Facet(i)
+		mass := coefficient(f.Robin, i) * m.FacetArea(i) / float64(len(nodes)*(len(nodes)+1))
+		for _, v := range nodes {
+			a.Values()[a.Position(int(v), int(v))] += mass
+			for _, w := range nodes {
+				a.Values()[a.Position(int(v), int(w))] += mass
+			}
+		}
+	}
+	return a
+}
+
+func (s *Space) loadMatrix() *linalg.CSR {
+	s.listSimplices()
+	m, per := s.mesh, s.mesh.SimplicesPerCell()
+	return linalg.Build(m.Count(mesh.Nodes), m.Count(mesh.Cells), func(v int, row *linalg.Row) {
+		for _, e := range s.around[s.start[v]:s.start[v+1]] {
+			row.Add(e/int32(per), m.Volume(int(e)/per)/float64(per*(m.Dim()+1)))
+		}
+	})
+}
+
+func (s *Space) averageMatrix() *linalg.CSR {
+	m, per := s.mesh, s.mesh.SimplicesPerCell()
+	return linalg.Build(m.Count(mesh.Cells), m.Count(mesh.Nodes), func(cell int, row *linalg.Row) {
+		for e := range per {
+			nodes := m.Simplex(cell*per + e)
+			for _, v := range nodes[:m.Dim()+1] {
+				row.Add(v, 1/float64(per*(m.Dim()+1)))
+			}
+		}
+	})
+}
+
+// Points returns the positions of the nodes, which [linalg.Analyze] wants.
+func (s *Space) Points() [][3]float64 {
+	points := make([][3]float64, s.mesh.Count(mesh.Nodes))
+	for v := range points {
+		points[v] = s.mesh.Point(mesh.Nodes, v)
+	}
+	return points
+}

@@ -1,0 +1,154 @@
+package fem
+
+import (
+	"cmp"
+	"maps"
+	"math"
+	"slices"
+	"strconv"
+
+	"github.com/pdesur/pdesur/internal/fault"
+	"github.com/pdesur/pdesur/mesh"
+)
+
+// Boundary is a condition on a part of the boundary: y = Dirichlet if that is
+// set, and otherwise diffusion·∂y/∂n + Robin·y = Neumann, where nil is zero.
+type Boundary struct {
+	Name string // for messages
+	// Where selects facets by their centres. Parts may not overlap. One part may
+	// leave it nil, and takes the facets that no other does; without such a
+	// part, those have y = 0.
+	Where                     mesh.Field
+	Dirichlet, Neumann, Robin mesh.Field
+}
+
+// conditions is the boundary data on a mesh.
+type conditions struct {
+	fixed          []int32   // the Dirichlet nodes, ascending
+	values         []float64 // at those
+	neumann, robin []float64 // on each facet
+	natural        bool      // some facet has no Dirichlet condition
+}
+
+func (b *Boundary) key(index int, field string) string {
+	return "boundary." + cmp.Or(b.Name, strconv.Itoa(index)) + field
+}
+
+// claim returns the part that owns each facet. The default part comes first.
+func claim(m *mesh.Mesh, given []Boundary) (parts []Boundary, owner []int, err error) {
+	parts, owner = []Boundary{{Name: "default", Dirichlet: mesh.Constant(0)}}, make([]int, m.Count(mesh.Facets))
+	defaults := 0
+	for i, b := range given {
+		b.Name = b.key(i, "")[len("boundary."):]
+		if b.Dirichlet != nil && (b.Neumann != nil || b.Robin != nil) {
+			return nil, nil, fault.New(b.key(i, ""), "it has dirichlet as well as neumann or robin; keep one kind")
+		}
+		if b.Where == nil {
+			if parts[0], defaults = b, defaults+1; defaults > 1 {
+				return nil, nil, fault.New(b.key(i, ""), "two conditions claim the rest of the boundary; say where one of them holds")
+			}
+			continue
+		}
+		where, err := m.Sample(b.Where, mesh.Facets)
+		if err != nil {
+			return nil, nil, fault.In(b.key(i, ""), err)
+		}
+		if !slices.ContainsFunc(where, func(v float64) bool { return v != 0 }) {
+			return nil, nil, fault.New(b.key(i, ""), "this part is empty: it holds the centre of no boundary facet; widen it or remove it")
+		}
+		for f, v := range where {
+			if v != 0 && owner[f] != 0 {
+				return nil, nil, fault.New(b.key(i, ""), "it overlaps boundary.%s at %s; narrow one of them with where", parts[owner[f]].Name, m.Describe(mesh.Facets, f))
+			} else if v != 0 {
+				owner[f] = len(parts)
+			}
+		}
+		parts = append(parts, b)
+	}
+	return parts, owner, nil
+}
+
+// lookup samples a field, which has to be finite only where it is read.
+func lookup(m *mesh.Mesh, f mesh.Field, at mesh.Site, key string) func(i int) (float64, error) {
+	var values []float64
+	var err error
+	if c, ok := f.(mesh.Constant); ok {
+		values = []float64{float64(c)}
+	} else if f != nil {
+		values = make([]float64, m.Count(at))
+		err = fault.In(key, f.Sample(values, m, at))
+	}
+	return func(i int) (float64, error) {
+		v := coefficient(values, i)
+		if err == nil && !(math.Abs(v) < 1e100) {
+			return 0, fault.New(key, "the value at %s is %g; make it a finite number", m.Describe(at, i), v)
+		}
+		return v, err
+	}
+}
+
+// newConditions gives a node between two Dirichlet parts the value of the later one.
+func newConditions(m *mesh.Mesh, given []Boundary) (*conditions, error) {
+	parts, owner, err := claim(m, given)
+	if err != nil {
+		return nil, err
+	}
+	c, fixed := &conditions{neumann: make([]float64, len(owner)), robin: make([]float64, len(owner))}, map[int32]float64{}
+	for k, b := range parts {
+		dirichlet := lookup(m, b.Dirichlet, mesh.Nodes, b.key(k, ".dirichlet"))
+		neumann, robin := lookup(m, b.Neumann, mesh.Facets, b.key(k, ".neumann")), lookup(m, b.Robin, mesh.Facets, b.key(k, ".robin"))
+		for f := range owner {
+			if owner[f] != k {
+				continue
+			}
+			nodes, _ := m.Facet(f)
+			for i := 0; i < len(nodes) && b.Dirichlet != nil && err == nil; i++ {
+				fixed[nodes[i]], err = dirichlet(int(nodes[i]))
+			}
+			if b.Dirichlet == nil {
+				c.natural = true
+				if c.neumann[f], err = neumann(f); err == nil {
+					c.robin[f], err = robin(f)
+				}
+			}
+			if err != nil {
+				return nil, err
+			}
+			if c.robin[f] < 0 {
+				return nil, fault.New(b.key(k, ".robin"), "it is %g at %s; it must not be negative", c.robin[f], m.Describe(mesh.Facets, f))
+			}
+		}
+	}
+	c.fixed = slices.Sorted(maps.Keys(fixed))
+	for _, v := range c.fixed {
+		c.values = append(c.values, fixed[v])
+	}
+	return c, nil
+}
+
+// checkAnchored refuses a connected piece on which a constant solves the
+// homogeneous equation.
+func (c *conditions) checkAnchored(m *mesh.Mesh, reaction []float64) error {
+	if !c.natural {
+		return nil
+	}
+	piece := m.Pieces()
+	anchored := make([]bool, len(piece))
+	for _, v := range c.fixed {
+		anchored[piece[v]] = true
+	}
+	for f, robin := range c.robin {
+		if nodes, _ := m.Facet(f); robin > 0 {
+			anchored[piece[nodes[0]]] = true
+		}
+	}
+	for cell := range m.Count(mesh.Cells) {
+		if coefficient(reaction, cell) > 0 {
+			anchored[piece[m.Simplex(cell * m.SimplicesPerCell())[0]]] = true
+		}
+	}
+	if v := slices.IndexFunc(piece, func(p int32) bool { return !anchored[p] }); v >= 0 {
+		return fault.New("boundary", "the piece of the domain at %s has pure Neumann conditions and no reaction, so the state is not unique; add a dirichlet or robin condition, or a reaction", m.Describe(mesh.Nodes, v))
+	}
+	return nil
+}

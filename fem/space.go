@@ -1,0 +1,119 @@
+// Package fem discretises elliptic equations with continuous, piecewise linear
+// (P1) finite elements on triangles and tetrahedra.
+//
+// A vector has one value a node, boundary nodes included. Coefficients are
+// constant on each cell, and mass matrices are consistent, not lumped. [Space]
+// assembles matrices and measures norms; [System] adds boundary conditions and
+// a solver for
+//
+//	−div(diffusion·grad y) + reaction·y = f.
+//
+// On a box with constant coefficients no matrix is stored: the same element
+// matrices become stencils, and a fast Poisson solver inverts them.
+package fem
+
+import (
+	"math"
+
+	"github.com/pdesur/pdesur/internal/kernel"
+	"github.com/pdesur/pdesur/internal/parallel"
+	"github.com/pdesur/pdesur/linalg"
+	"github.com/pdesur/pdesur/mesh"
+)
+
+// Space is the P1 space on a mesh. It serves one goroutine at a time.
+type Space struct {
+	mesh *mesh.Mesh
+	// The simplices at node v are around[start[v]:start[v+1]].
+	start  []int
+	around []int32
+
+	load, average   linalg.Operator
+	mass, stiffness Symmetric
+}
+
+// NewSpace returns the space on a mesh of dimension 2 or 3.
+func NewSpace(m *mesh.Mesh) *Space { return &Space{mesh: m} }
+
+// Mesh returns the mesh.
+func (s *Space) Mesh() *mesh.Mesh { return s.mesh }
+
+// Symmetric is a symmetric matrix, stored or not.
+type Symmetric interface {
+	linalg.Operator
+	// Energy returns xᵀ·A·x. Unless dst is nil, it also sets dst to A·x.
+	Energy(dst, x []float64) float64
+}
+
+type stored struct{ *linalg.CSR }
+
+func (a stored) Energy(dst, x []float64) float64 {
+	return parallel.Sum(len(x), 2048, func(lo, hi int) (energy float64) {
+		for i := lo; i < hi; i++ {
+			columns, values, _ := a.Row(i)
+			sum := 0.0
+			for k, j := range columns {
+				sum += values[k] * x[j]
+			}
+			if energy += sum * x[i]; dst != nil {
+				dst[i] = sum
+			}
+		}
+		return energy
+	})
+}
+
+// constant returns the matrix of diffusion·∇y·∇v + reaction·y·v.
+func (s *Space) constant(diffusion, reaction float64) Symmetric {
+	form := Form{Diffusion: []float64{diffusion}, Reaction: []float64{reaction}}
+	if s.mesh.Shape() != nil {
+		return newStencil(s.mesh, mesh.Nodes, mesh.Nodes, func(small *Space) *linalg.CSR { return small.Assemble(form) })
+	}
+	return stored{s.Assemble(form)}
+}
+
+// Mass returns the matrix of ∫ weight·y·v, given a weight for each cell or nil for 1.
+func (s *Space) Mass(weights []float64) Symmetric {
+	if weights != nil {
+		return stored{s.Assemble(Form{Reaction: weights})}
+	}
+	if s.mass == nil {
+		s.mass = s.constant(0, 1)
+	}
+	return s.mass
+}
+
+// Norms returns the L² norm and the full H¹ norm of a vector.
+func (s *Space) Norms(y []float64) (l2, h1 float64) {
+	if s.stiffness == nil {
+		s.stiffness = s.constant(1, 0)
+	}
+	square := max(0, s.Mass(nil).Energy(nil, y))
+	return math.Sqrt(square), math.Sqrt(square + max(0, s.stiffness.Energy(nil, y)))
+}
+
+// Load sets dst to the integrals of u, which has one value a cell, against the
+// basis functions.
+func (s *Space) Load(dst, u []float64) {
+	if s.load == nil {
+		s.load = s.transfer(mesh.Nodes, mesh.Cells, (*Space).loadMatrix)
+	}
+	s.load.Apply(dst, u)
+}
+
+// Average sets dst to the mean of y on each cell. It is the adjoint of Load in L².
+func (s *Space) Average(dst, y []float64) {
+	if s.average == nil {
+		s.average = s.transfer(mesh.Cells, mesh.Nodes, (*Space).averageMatrix)
+	}
+	s.average.Apply(dst, y)
+}
+
+func (s *Space) transfer(to, from mesh.Site, assemble func(*Space) *linalg.CSR) linalg.Operator {
+	if s.mesh.Shape() != nil {
+		return newStencil(s.mesh, to, from, assemble)
+	}
+	return assemble(s)
+}
+
+func (s *Space) vector() []float64 { return kernel.Make[float64](s.mesh.Count(mesh.Nodes)) }

@@ -1,0 +1,112 @@
+package fem
+
+import (
+	"github.com/pdesur/pdesur/internal/kernel"
+	"github.com/pdesur/pdesur/internal/parallel"
+	"github.com/pdesur/pdesur/linalg"
+	"github.com/pdesur/pdesur/mesh"
+)
+
+// stencil applies a matrix with constant coefficients on a box. Its rows differ
+// only by whether they lie at the low end, inside or at the high end of each
+// axis, so it copies them from the matrix of a box with two cells a side.
+type stencil struct {
+	out, in [3]int // the extents of the two vectors
+	rows    [3][3][3]struct {
+		offsets []int
+		weights []float64
+	}
+	scratch [parallel.MaxWorkers][]float64
+}
+
+func extent(shape []int, at mesh.Site) [3]int {
+	size := [3]int{1, 1, 1}
+	for a, n := range shape {
+		if size[a] = n; at == mesh.Nodes {
+			size[a]++
+		}
+	}
+	return size
+}
+
+func newStencil(m *mesh.Mesh, to, from mesh.Site, assemble func(*Space) *linalg.CSR) *stencil {
+	shape := m.Shape()
+	s := &stencil{out: extent(shape, to), in: extent(shape, from)}
+	low, high := m.Bounds()
+	intervals := make([][2]float64, len(shape))
+	for a, n := range shape {
+		shape[a] = min(n, 2)
+		intervals[a][1] = (high[a] - low[a]) / float64(n) * float64(shape[a])
+	}
+	small, err := mesh.NewBox(intervals, shape)
+	if err != nil {
+		panic("fem: a part of a valid box is invalid: " + err.Error())
+	}
+	matrix, out, in := assemble(NewSpace(small)), extent(shape, to), extent(shape, from)
+	for kind := range 27 {
+		x, y, z := min(kind%3, out[0]-1), min(kind/3%3, out[1]-1), min(kind/9, out[2]-1)
+		row := &s.rows[kind/9][kind/3%3][kind%3]
+		columns, values, _ := matrix.Row((z*out[1]+y)*out[0] + x)
+		for k, column := range columns {
+			if j := int(column); values[k] != 0 {
+				row.offsets = append(row.offsets, ((j/in[0]/in[1]-z)*s.in[1]+j/in[0]%in[1]-y)*s.in[0]+j%in[0]-x)
+				row.weights = append(row.weights, values[k])
+			}
+		}
+	}
+	return s
+}
+
+func place(k, n int) int {
+	switch k {
+	case 0:
+		return 0
+	case n - 1:
+		return 2
+	}
+	return 1
+}
+
+// line computes one line of the result, along x.
+func (s *stencil) line(dst, src []float64, line int) {
+	y, z, n := line%s.out[1], line/s.out[1], s.out[0]
+	rows, base := &s.rows[place(z, s.out[2])][place(y, s.out[1])], (z*s.in[1]+y)*s.in[0]
+	kernel.Stencil(dst[:1], src, base, rows[0].offsets, rows[0].weights)
+	if n > 1 {
+		kernel.Stencil(dst[1:n-1], src, base+1, rows[1].offsets, rows[1].weights)
+		kernel.Stencil(dst[n-1:n], src, base+n-1, rows[2].offsets, rows[2].weights)
+	}
+}
+
+func (s *stencil) Apply(dst, x []float64) {
+	n := s.out[0]
+	parallel.For(s.out[1]*s.out[2], 1+parallel.Grain/n, func(lo, hi int) {
+		for line := lo; line < hi; line++ {
+			s.line(dst[line*n:], x, line)
+		}
+	})
+}
+
+func (s *stencil) Energy(dst, x []float64) (energy float64) {
+	n, lines := s.out[0], s.out[1]*s.out[2]
+	each := 1 + parallel.Grain/n
+	parts := make([]float64, parallel.Pieces(lines, each))
+	parallel.Run(len(parts), func(worker, piece int) {
+		if s.scratch[worker] == nil {
+			s.scratch[worker] = make([]float64, n)
+		}
+		out, sum := s.scratch[worker], 0.0
+		for line := piece * each; line < min(lines, (piece+1)*each); line++ {
+			if dst != nil {
+				out = dst[line*n:][:n]
+			}
+			s.line(out, x, line)
+			sum += kernel.Dot(out, x[line*n:])
+		}
+		parts[piece] = sum
+	})
+	for _, part := range parts {
+		energy += part
+	}
+	return energy
+}

@@ -1,0 +1,43 @@
+// Package fault marks errors that bad input causes, as opposed to a failure of
+// the machine or the numerics.
+package fault
+
+import (
+	"context"
+	"errors"
+	"fmt"
+)
+
+// Input is an error in one setting. Key names the setting as a problem file
+// does, or is empty.
+type Input struct {
+	Key string
+	Err error
+}
+
+func (e *Input) Error() string {
+	if e.Key == "" {
+		return e.Err.Error()
+	}
+	return e.Key + ": " + e.Err.Error()
+}
+
+func (e *Input) Unwrap() error { return e.Err }
+
+// New returns an error in the setting key.
+func New(key, format string, args ...any) error { return &Input{key, fmt.Errorf(format, args...)} }
+
+// In blames err on the setting key, unless it is nil, blamed already, or the end
+// of a context.
+func In(key string, err error) error {
+	if err == nil || Is(err) || errors.Is(err, context.Canceled) || errors.Is(err, context.DeadlineExceeded) {
+		return err
+	}
+	return &Input{key, err}
+}
+
+// Is reports whether bad input caused err.
+func Is(err error) bool {
+	var input *Input
+	return errors.As(err, &input)
+}

@@ -1,0 +1,272 @@
+package mesh
+
+import (
+	"bytes"
+	"encoding/binary"
+	"errors"
+	"io"
+	"math"
+	"strconv"
+	"strings"
+)
+
+// ReadGmsh reads triangles or tetrahedra in Gmsh's format 2.2 or 4.1, as text
+// or binary. Nodes and cells keep the order of the file; nodes that no cell
+// uses and repeated cells are dropped. The warnings say what else was left out.
+func ReadGmsh(r io.Reader) (m *Mesh, warnings []string, err error) {
+	data, err := io.ReadAll(r)
+	if err != nil {
+		return nil, nil, err
+	}
+	g := &gmshFile{
+		scanner: scanner{data: bytes.TrimPrefix(data, []byte("\xef\xbb\xbf"))},
+		node:    map[int]int32{}, names: map[[2]int]string{}, entities: map[[2]int][]int{}, members: map[[2]int][]int32{},
+	}
+	for header := g.line(); header != "" && g.err == nil; header = g.line() {
+		if strings.HasPrefix(header, "$") && len(header) < 100 {
+			g.readSection(header)
+		}
+	}
+	if g.err != nil {
+		return nil, nil, g.err
+	}
+	if g.version == "" {
+		return nil, nil, errors.New("there is no $MeshFormat, so this is not a Gmsh mesh; write one with gmsh -2 (or -3) part.geo -o part.msh")
+	}
+	if g.curved {
+		warnings = append(warnings, "the mesh has cells of higher order; only their corners are used")
+	}
+	m, err = g.build()
+	return m, warnings, err
+}
+
+// gmshFile is a file as read so far. Groups are keyed by dimension and tag.
+type gmshFile struct {
+	scanner
+	version   string
+	byteOrder binary.ByteOrder
+	points    [][3]float64
+	node      map[int]int32 // the index of each tag
+	names     map[[2]int]string
+	entities  map[[2]int][]int   // the groups of each
+	elements  [4][]int32         // the corners, by dimension
+	members   map[[2]int][]int32 // the elements of each group
+	curved    bool
+}
+
+func (g *gmshFile) readSection(header string) {
+	g.section = header
+	old, end := g.version == "2", "$End"+header[1:]
+	switch {
+	case header == "$MeshFormat":
+		g.readFormat()
+	case header == "$PhysicalNames":
+		g.each(g.int(), g.readName)
+	case header == "$PartitionedEntities":
+		g.refusePartitions()
+	case g.version == "" && (header == "$Nodes" || header == "$Elements"):
+		g.fail("%s comes before $MeshFormat; save the mesh with Mesh.MshFileVersion = 4.1", header)
+	case old && (header == "$Nodes" || header == "$ParametricNodes"):
+		g.each(g.oldCount(), g.readOldNode)
+	case old && header == "$Elements":
+		g.readOldElements()
+	case header == "$Entities" && g.version == "4":
+		g.readEntities()
+	case header == "$Nodes":
+		g.each(g.blockCount(), g.readNodeBlock)
+	case header == "$Elements":
+		g.each(g.blockCount(), g.readElementBlock)
+	default:
+		if skip := bytes.Index(g.data[g.at:], []byte(end)); skip >= 0 {
+			g.at += skip
+		} else {
+			g.at = len(g.data)
+		}
+	}
+	g.order = nil
+	if found := g.line(); found != end && g.at == len(g.data) {
+		g.truncated()
+	} else if found != end {
+		g.fail("%s has more entries than it announces, or lacks %s; save the mesh again", header, end)
+	}
+}
+
+func (g *gmshFile) readFormat() {
+	words := append(strings.Fields(g.line()), "", "", "")
+	switch version := words[0]; {
+	case version == "4.1":
+		g.version = "4"
+	case version == "2" || strings.HasPrefix(version, "2."):
+		g.version = "2"
+	case g.at == len(g.data):
+		g.truncated()
+	default:
+		if version == "4" {
+			version = "4.0"
+		}
+		g.fail("this is Gmsh format version %.20s, and 2.2 and 4.1 are read; save it with Mesh.MshFileVersion = 4.1", version)
+	}
+	if g.width, _ = strconv.Atoi(words[2]); words[1] != "1" {
+		return
+	}
+	g.binary = true
+	switch one := g.take(4); {
+	case g.width != 8 && (g.width != 4 || g.version == "2"):
+		g.fail("the data size is %d; save the mesh as text, with Mesh.Binary = 0", g.width)
+	case binary.LittleEndian.Uint32(one) == 1:
+		g.byteOrder = binary.LittleEndian
+	case binary.BigEndian.Uint32(one) == 1:
+		g.byteOrder = binary.BigEndian
+	default:
+		g.fail("the binary header is damaged, perhaps by a change of line ends; save the mesh again")
+	}
+}
+
+func (g *gmshFile) refusePartitions() {
+	g.fail("the mesh is partitioned; save it in one piece, with Mesh.NbPartitions = 0")
+}
+
+func (g *gmshFile) readName() {
+	dim, tag := g.int(), g.int()
+	g.names[[2]int{dim, max(tag, -tag)}] = strings.Trim(g.line(), `"`)
+}
+
+func (g *gmshFile) addNode(tag int, p [3]float64) {
+	if _, twice := g.node[tag]; twice {
+		g.fail("node %d is listed twice; save the mesh again", tag)
+	}
+	if !(math.Abs(p[0])+math.Abs(p[1])+math.Abs(p[2]) < 1e50) {
+		g.fail("node %d is at %v; coordinates must be finite and below 1e50", tag, p)
+	}
+	g.node[tag], g.points = int32(len(g.points)), append(g.points, p)
+}
+
+func (g *gmshFile) point() [3]float64 { return [3]float64{g.float(), g.float(), g.float()} }
+
+func (g *gmshFile) skipFloats(n int) { g.each(n, func() { g.float() }) }
+
+// simplexTypes gives the dimension and number of nodes of Gmsh's element types.
+var simplexTypes = map[int][2]int{
+	15: {0, 1}, 1: {1, 2}, 8: {1, 3}, 26: {1, 4}, 27: {1, 5}, 28: {1, 6},
+	2: {2, 3}, 9: {2, 6}, 20: {2, 9}, 21: {2, 10}, 22: {2, 12}, 23: {2, 15}, 24: {2, 15}, 25: {2, 21},
+	4: {3, 4}, 11: {3, 10}, 29: {3, 20}, 30: {3, 35}, 31: {3, 56},
+}
+
+var otherTypes = map[int]string{
+	3: "quadrilaterals", 10: "quadrilaterals", 16: "quadrilaterals", 5: "hexahedra", 12: "hexahedra", 17: "hexahedra",
+	6: "prisms", 13: "prisms", 18: "prisms", 7: "pyramids", 14: "pyramids", 19: "pyramids",
+}
+
+func (g *gmshFile) elementType(kind int) (dim, nodes int) {
+	shape, ok := simplexTypes[kind]
+	if name := otherTypes[kind]; name != "" {
+		g.fail("the mesh has %s, and only triangles and tetrahedra are read; remove Recombine from the .geo file and set Mesh.RecombineAll = 0", name)
+	} else if !ok {
+		g.fail("element type %d is not a triangle or tetrahedron of low order; save the mesh with Mesh.ElementOrder = 1", kind)
+	}
+	g.curved = g.curved || shape[0] > 1 && shape[1] > shape[0]+1
+	return shape[0], shape[1]
+}
+
+func (g *gmshFile) readElement(dim, nodes, width int, groups []int) {
+	for _, tag := range groups {
+		key := [2]int{dim, max(tag, -tag)}
+		g.members[key] = append(g.members[key], int32(len(g.elements[dim])/(dim+1)))
+	}
+	for k := range nodes {
+		tag := g.integer(width)
+		v, ok := g.node[tag]
+		if !ok {
+			g.fail("an element uses node %d, which $Nodes does not list; save the mesh again", tag)
+		}
+		if k <= dim {
+			g.elements[dim] = append(g.elements[dim], v)
+		}
+	}
+}
+
+// oldCount reads a count of version 2, which is text even in a binary file.
+func (g *gmshFile) oldCount() int {
+	n := g.int()
+	if g.order = g.byteOrder; g.binary {
+		g.take(1)
+	}
+	return n
+}
+
+func (g *gmshFile) readOldNode() {
+	g.addNode(g.int(), g.point())
+	if g.section == "$ParametricNodes" {
+		dim, _ := g.int(), g.int()
+		g.skipFloats(dim % 3)
+	}
+}
+
+func (g *gmshFile) readOldElements() {
+	var tags []int
+	for left := g.count(g.oldCount()); left > 0 && g.err == nil; {
+		kind, run, count := 0, 1, 0
+		if g.binary {
+			kind, run, count = g.int(), g.int(), g.int()
+		}
+		left -= max(run, 1)
+		g.each(run, func() {
+			if g.int(); !g.binary {
+				kind, count = g.int(), g.int()
+			}
+			tags = tags[:0]
+			g.each(count, func() { tags = append(tags, g.int()) })
+			if len(tags) > 3 && tags[2] > 0 {
+				g.refusePartitions()
+			}
+			dim, nodes := g.elementType(kind)
+			g.readElement(dim, nodes, 4, tags[:min(1, len(tags))])
+		})
+	}
+}
+
+func (g *gmshFile) readEntities() {
+	g.order = g.byteOrder
+	for dim, count := range [4]int{g.size(), g.size(), g.size(), g.size()} {
+		g.each(count, func() {
+			key := [2]int{dim, g.int()}
+			g.skipFloats(min(6, 3+3*dim))
+			if groups := g.size(); groups > 1000 {
+				g.fail("an entity is in %d groups, and the limit is 1000", groups)
+			} else {
+				g.entities[key] = nil
+				g.each(groups, func() { g.entities[key] = append(g.entities[key], g.int()) })
+			}
+			if dim > 0 {
+				g.each(g.size(), func() { g.int() })
+			}
+		})
+	}
+}
+
+func (g *gmshFile) blockCount() int {
+	g.order = g.byteOrder
+	blocks, total, _, _ := g.size(), g.size(), g.size(), g.size()
+	g.count(total)
+	return blocks
+}
+
+func (g *gmshFile) readNodeBlock() {
+	dim, _, parametric := g.int(), g.int(), g.int()
+	var tags []int
+	g.each(g.size(), func() { tags = append(tags, g.size()) })
+	for _, tag := range tags {
+		if g.addNode(tag, g.point()); parametric != 0 {
+			g.skipFloats(dim)
+		}
+	}
+}
+
+func (g *gmshFile) readElementBlock() {
+	groups := g.entities[[2]int{g.int(), g.int()}]
+	dim, nodes := g.elementType(g.int())
+	g.each(g.size(), func() {
+		g.size()
+		g.readElement(dim, nodes, g.width, groups)
+	})
+}

@@ -1,0 +1,141 @@
+package mesh
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+// group is a physical group. Its members are cells if it has the dimension of
+// the mesh, and otherwise dim+1 nodes for each of its elements.
+type group struct {
+	name     string
+	dim, tag int
+	members  []int32
+}
+
+// sides names the ends of the axes.
+var sides = []string{"left", "right", "bottom", "top", "back", "front"}
+
+// Group is the field that is 1 on a Gmsh physical group, given by its name or
+// number, and 0 elsewhere. If no group has the name, it may be that of a side of
+// the bounding box: left, right, bottom, top, back (z low) or front.
+//
+// A node is in a group if one of its elements is. A boundary facet is in a group
+// of cells if its cell is, unless a group of facets has the same name.
+type Group string
+
+// Sample implements Field.
+func (name Group) Sample(dst []float64, m *Mesh, at Site) error {
+	clear(dst)
+	groups := m.findGroups(string(name))
+	if groups == nil {
+		return m.sampleSide(dst, string(name), at)
+	}
+	ofDim := func(dim int) []group {
+		return slices.DeleteFunc(slices.Clone(groups), func(g group) bool { return g.dim != dim })
+	}
+	switch {
+	case at == Nodes:
+		m.markNodes(dst, groups)
+	case at == Facets && len(ofDim(m.dim-1)) > 0:
+		m.markFacets(dst, ofDim(m.dim-1))
+	case len(ofDim(m.dim)) == 0:
+		return fmt.Errorf("the group %q has dimension %d, which is too low here; name a group of dimension %d",
+			name, groups[0].dim, m.dim-int(at-Cells))
+	default:
+		inside := make([]float64, m.Count(Cells))
+		for _, g := range ofDim(m.dim) {
+			for _, c := range g.members {
+				inside[c] = 1
+			}
+		}
+		return Data{m, Cells, inside}.Sample(dst, m, at)
+	}
+	return nil
+}
+
+func (m *Mesh) findGroups(name string) (found []group) {
+	for _, matches := range []func(group) bool{
+		func(g group) bool { return g.name == name && name != "" },
+		func(g group) bool { return strconv.Itoa(g.tag) == name },
+	} {
+		for _, g := range m.groups {
+			if matches(g) {
+				found = append(found, g)
+			}
+		}
+		if found != nil {
+			break
+		}
+	}
+	return found
+}
+
+func (m *Mesh) markNodes(dst []float64, groups []group) {
+	for _, g := range groups {
+		for _, member := range g.members {
+			if g.dim < m.dim {
+				dst[member] = 1
+				continue
+			}
+			for _, v := range m.corners[int(member)*(m.dim+1):][:m.dim+1] {
+				dst[v] = 1
+			}
+		}
+	}
+}
+
+func (m *Mesh) markFacets(dst []float64, groups []group) {
+	key := func(nodes []int32) (k [3]int32) {
+		copy(k[:], nodes)
+		return sorted(k, m.dim)
+	}
+	listed := map[[3]int32]float64{}
+	for _, g := range groups {
+		for nodes := range slices.Chunk(g.members, m.dim) {
+			listed[key(nodes)] = 1
+		}
+	}
+	for i := range dst {
+		nodes, _ := m.Facet(i)
+		dst[i] = listed[key(nodes)]
+	}
+}
+
+func (m *Mesh) sampleSide(dst []float64, name string, at Site) error {
+	side := slices.Index(sides[:2*m.dim], name)
+	if side < 0 {
+		known := "the mesh has no groups"
+		if names := m.Groups(); names != nil {
+			known = `the groups are "` + strings.Join(names, `", "`) + `"`
+		}
+		return fmt.Errorf("there is no group %q; %s, and the sides are %s", name, known, strings.Join(sides[:2*m.dim], ", "))
+	}
+	if at == Cells {
+		return errors.New("the side " + name + " holds no cells; describe the region by a formula")
+	}
+	axis := side / 2
+	end := [2]float64{m.low[axis], m.high[axis]}[side%2]
+	for i := range dst {
+		if math.Abs(m.Point(at, i)[axis]-end) <= 1e-10*(m.high[axis]-m.low[axis]) {
+			dst[i] = 1
+		}
+	}
+	return nil
+}
+
+// Groups returns the names of the physical groups, or the numbers of those without.
+func (m *Mesh) Groups() (names []string) {
+	for _, g := range m.groups {
+		if g.name == "" {
+			g.name = strconv.Itoa(g.tag)
+		}
+		names = append(names, g.name)
+	}
+	slices.Sort(names)
+	return slices.Compact(names)
+}

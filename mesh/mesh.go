@@ -1,0 +1,240 @@
+// Package mesh describes domains: boxes, and meshes of triangles or tetrahedra.
+//
+// A mesh has nodes, which carry the state, and cells, which carry the control.
+// On a box a cell is an interval, a rectangle or a brick; nodes and cells are
+// numbered with x running fastest, and nothing is stored for them. A rectangle
+// consists of two triangles that share its rising diagonal, and a brick of six
+// tetrahedra around its main diagonal. On any other mesh a cell is one simplex.
+//
+// A [Field] gives values on the nodes, cells or boundary facets of any mesh.
+//
+// The Gmsh reader is written by hand because no maintained Go library reads
+// versions 2.2 and 4.1 with their physical groups.
+package mesh
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+)
+
+// MaxNodes limits the nodes, and the cells, of a mesh.
+const MaxNodes = 1 << 29
+
+// Site is a kind of place at which a field has values.
+type Site int
+
+// The sites. Cells and facets stand for their centres.
+const (
+	Nodes Site = iota
+	Cells
+	Facets // the edges or triangles of the boundary
+)
+
+// Mesh is a box or a simplicial mesh. It does not change once made.
+type Mesh struct {
+	dim       int
+	low, high [3]float64
+
+	counts [3]int // the cells of a box along each axis; zero on other meshes
+	step   [3]float64
+
+	points  [][3]float64
+	corners []int32 // dim+1 for each cell
+	volumes []float64
+	groups  []group
+
+	facets    []int32 // dim nodes for each boundary facet
+	facetCell []int32
+
+	coarse    *Mesh      // the mesh that this one refines
+	midpoints [][2]int32 // the ends of the edge that each new node halves
+}
+
+// New makes a mesh of triangles (dim 2) or tetrahedra (dim 3) from dim+1 node
+// numbers for each cell, in either orientation. Every node must be in use.
+func New(dim int, points [][3]float64, corners []int32) (*Mesh, error) {
+	if dim != 2 && dim != 3 || len(corners) == 0 || len(corners)%(dim+1) != 0 {
+		return nil, errors.New("a mesh needs dimension 2 or 3, and one more corner than that for each cell")
+	}
+	used := make([]bool, len(points))
+	for _, v := range corners {
+		if v < 0 || int(v) >= len(points) {
+			return nil, fmt.Errorf("a cell uses node %d, but there are %d nodes", v, len(points))
+		}
+		used[v] = true
+	}
+	if i := slices.Index(used, false); i >= 0 {
+		return nil, fmt.Errorf("node %d belongs to no cell; remove it", i)
+	}
+	m := &Mesh{dim: dim, points: slices.Clone(points), corners: slices.Clone(corners)}
+	return m, m.finish()
+}
+
+// finish measures and orients the cells, and finds the boundary.
+func (m *Mesh) finish() error {
+	m.low, m.high = m.points[0], m.points[0]
+	for _, p := range m.points {
+		for a, x := range p {
+			m.low[a], m.high[a] = min(m.low[a], x), max(m.high[a], x)
+		}
+	}
+	m.volumes = make([]float64, len(m.corners)/(m.dim+1))
+	for c := range m.volumes {
+		nodes := m.corners[c*(m.dim+1):][:m.dim+1]
+		edges, longest := [3][3]float64{2: {2: 1}}, 0.0
+		for k, v := range nodes[1:] {
+			edges[k] = difference(m.points[v], m.points[nodes[0]])
+			longest = max(longest, norm(edges[k]))
+		}
+		normal := cross(edges[0], edges[1])
+		det := normal[0]*edges[2][0] + normal[1]*edges[2][1] + normal[2]*edges[2][2]
+		if !(math.Abs(det) > 1e-13*math.Pow(longest, float64(m.dim))) {
+			return fmt.Errorf("the cell at %s is degenerate: its corners enclose no volume; mesh the geometry again", m.Describe(Cells, c))
+		}
+		if det < 0 {
+			nodes[0], nodes[1] = nodes[1], nodes[0]
+		}
+		m.volumes[c] = math.Abs(det) / float64(m.factorial())
+	}
+	return m.matchFaces(func(cell, other int32, nodes []int32) {
+		if other < 0 {
+			m.facets, m.facetCell = append(m.facets, nodes...), append(m.facetCell, cell)
+		}
+	})
+}
+
+func difference(p, q [3]float64) [3]float64 { return [3]float64{p[0] - q[0], p[1] - q[1], p[2] - q[2]} }
+
+func norm(p [3]float64) float64 { return math.Sqrt(p[0]*p[0] + p[1]*p[1] + p[2]*p[2]) }
+
+func cross(p, q [3]float64) [3]float64 {
+	return [3]float64{p[1]*q[2] - p[2]*q[1], p[2]*q[0] - p[0]*q[2], p[0]*q[1] - p[1]*q[0]}
+}
+
+// Dim returns the dimension of space.
+func (m *Mesh) Dim() int { return m.dim }
+
+// Bounds returns the corners of the smallest enclosing box.
+func (m *Mesh) Bounds() (low, high [3]float64) { return m.low, m.high }
+
+// Shape returns the number of cells along each axis of a box, and nil for other meshes.
+func (m *Mesh) Shape() []int {
+	if !m.isBox() {
+		return nil
+	}
+	return slices.Clone(m.counts[:m.dim])
+}
+
+func (m *Mesh) isBox() bool { return m.counts[0] > 0 }
+
+// Count returns the number of nodes, cells or boundary facets.
+func (m *Mesh) Count(at Site) int {
+	switch {
+	case at == Facets:
+		return len(m.facetCell)
+	case m.isBox():
+		size := m.extent(at)
+		return size[0] * size[1] * size[2]
+	case at == Cells:
+		return len(m.volumes)
+	}
+	return len(m.points)
+}
+
+// Point returns the position of a node, or the centre of a cell or facet.
+func (m *Mesh) Point(at Site, i int) (p [3]float64) {
+	switch {
+	case at == Facets:
+		nodes, _ := m.Facet(i)
+		return m.centre(nodes)
+	case m.isBox():
+		for a, k := range m.position(at, i) {
+			p[a] = m.coordinate(at, a, k)
+		}
+		return p
+	case at == Cells:
+		return m.centre(m.corners[i*(m.dim+1):][:m.dim+1])
+	}
+	return m.points[i]
+}
+
+func (m *Mesh) centre(nodes []int32) (p [3]float64) {
+	first := m.Point(Nodes, int(nodes[0]))
+	for _, v := range nodes[1:] {
+		for a, x := range m.Point(Nodes, int(v)) {
+			p[a] += x - first[a]
+		}
+	}
+	for a := range p {
+		p[a] = first[a] + p[a]/float64(len(nodes))
+	}
+	return p
+}
+
+// Describe returns the coordinates of a place, for messages.
+func (m *Mesh) Describe(at Site, i int) string {
+	p := m.Point(at, i)
+	switch m.dim {
+	case 1:
+		return fmt.Sprintf("t = %.6g", p[0])
+	case 2:
+		return fmt.Sprintf("(%.6g, %.6g)", p[0], p[1])
+	}
+	return fmt.Sprintf("(%.6g, %.6g, %.6g)", p[0], p[1], p[2])
+}
+
+// Volume returns the length, area or volume of a cell.
+func (m *Mesh) Volume(cell int) float64 {
+	if m.volumes != nil {
+		return m.volumes[cell]
+	}
+	return m.step[0] * m.step[1] * m.step[2]
+}
+
+// Volumes returns the volume of each cell, or nil on a box, where all are
+// equal. It is not a copy.
+func (m *Mesh) Volumes() []float64 { return m.volumes }
+
+// factorial returns the factorial of the dimension: the number of
+// simplices in a cell of a box.
+func (m *Mesh) factorial() int { return [...]int{1, 1, 2, 6}[m.dim] }
+
+// SimplicesPerCell returns the number of simplices in a cell. Those of cell c
+// have the numbers from c times that.
+func (m *Mesh) SimplicesPerCell() int {
+	if m.isBox() {
+		return m.factorial()
+	}
+	return 1
+}
+
+// Simplex returns the Dim()+1 nodes of a simplex.
+func (m *Mesh) Simplex(i int) (nodes [4]int32) {
+	if m.isBox() {
+		return m.boxSimplex(i)
+	}
+	copy(nodes[:], m.corners[i*(m.dim+1):][:m.dim+1])
+	return nodes
+}
+
+// Facet returns the nodes of a boundary facet (not a copy) and its cell.
+func (m *Mesh) Facet(i int) (nodes []int32, cell int) {
+	return m.facets[i*m.dim:][:m.dim], int(m.facetCell[i])
+}
+
+// FacetArea returns the length or area of a boundary facet.
+func (m *Mesh) FacetArea(i int) float64 { return m.area(m.facets[i*m.dim:][:m.dim]) }
+
+func (m *Mesh) area(nodes []int32) float64 {
+	if len(nodes) == 1 {
+		return 1
+	}
+	first := m.Point(Nodes, int(nodes[0]))
+	edge := difference(m.Point(Nodes, int(nodes[1])), first)
+	if len(nodes) == 2 {
+		return norm(edge)
+	}
+	return norm(cross(edge, difference(m.Point(Nodes, int(nodes[2])), first))) / 2
+}

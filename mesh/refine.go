@@ -1,0 +1,118 @@
+package mesh
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/pdesur/pdesur/internal/parallel"
+)
+
+// Refine halves every edge. On a simplicial mesh the old nodes keep their
+// numbers, the children of a cell are consecutive, and groups carry over.
+func (m *Mesh) Refine() (*Mesh, error) {
+	if m.isBox() {
+		return m.resized(2, 1)
+	}
+	if len(m.volumes)<<m.dim >= MaxNodes {
+		return nil, fmt.Errorf("the refined mesh would have %d cells, and the limit is %d; refine less", len(m.volumes)<<m.dim, MaxNodes)
+	}
+	fine := &Mesh{dim: m.dim, coarse: m, points: slices.Clone(m.points)}
+	middles := make(map[[2]int32]int32, len(m.points)*(4*m.dim-5))
+	fine.corners = fine.splitAll(m.corners, m.dim, func(a, b int32) int32 {
+		edge := [2]int32{min(a, b), max(a, b)}
+		v, ok := middles[edge]
+		if !ok {
+			v = int32(len(fine.points))
+			middles[edge], fine.midpoints = v, append(fine.midpoints, edge)
+			fine.points = append(fine.points, m.centre(edge[:]))
+		}
+		return v
+	})
+	for _, g := range m.groups {
+		if g.dim == m.dim {
+			children := make([]int32, len(g.members)<<m.dim)
+			for i := range children {
+				children[i] = g.members[i>>m.dim]<<m.dim + int32(i%(1<<m.dim))
+			}
+			g.members = children
+		} else {
+			g.members = fine.splitAll(g.members, g.dim, func(a, b int32) int32 {
+				if v, ok := middles[[2]int32{min(a, b), max(a, b)}]; ok {
+					return v
+				}
+				return a // not an edge of any cell
+			})
+		}
+		fine.groups = append(fine.groups, g)
+	}
+	return fine, fine.finish()
+}
+
+// splitAll cuts each simplex of a dimension into 2^dim.
+func (m *Mesh) splitAll(corners []int32, dim int, middle func(a, b int32) int32) []int32 {
+	out := make([]int32, 0, len(corners)<<dim)
+	for v := range slices.Chunk(corners, dim+1) {
+		var e [4][4]int32
+		for i := range v {
+			e[i][i] = v[i]
+			for j := range i {
+				e[i][j] = middle(v[i], v[j])
+				e[j][i] = e[i][j]
+			}
+		}
+		for i := range v {
+			out = append(out, e[i][:dim+1]...)
+		}
+		switch dim {
+		case 2:
+			out = append(out, e[0][1], e[1][2], e[0][2])
+		case 3:
+			out = m.splitOctahedron(out, [3][2]int32{{e[0][1], e[2][3]}, {e[0][2], e[1][3]}, {e[0][3], e[1][2]}})
+		}
+	}
+	return out
+}
+
+// splitOctahedron cuts along the shortest diagonal, which keeps shapes regular.
+func (m *Mesh) splitOctahedron(out []int32, diagonals [3][2]int32) []int32 {
+	for k := 1; k < 3; k++ {
+		if m.area(diagonals[k][:]) < m.area(diagonals[0][:])*(1-1e-9) {
+			diagonals[0], diagonals[k] = diagonals[k], diagonals[0]
+		}
+	}
+	for _, p := range diagonals[1] {
+		for _, q := range diagonals[2] {
+			out = append(out, diagonals[0][0], diagonals[0][1], p, q)
+		}
+	}
+	return out
+}
+
+// Coarser returns the mesh whose refinement this is, or nil if there is none.
+// A box has one if all its cell counts are even.
+func (m *Mesh) Coarser() *Mesh {
+	if !m.isBox() || slices.ContainsFunc(m.counts[:m.dim], func(n int) bool { return n%2 != 0 }) {
+		return m.coarse
+	}
+	coarse, _ := m.resized(1, 2)
+	return coarse
+}
+
+// Inherit gives each cell the value that its parent in Coarser has in src.
+func (m *Mesh) Inherit(dst, src []float64) {
+	if !m.isBox() {
+		for c := range dst {
+			dst[c] = src[c>>m.dim]
+		}
+		return
+	}
+	nx, ny := m.counts[0], m.counts[1]
+	parallel.For(ny*m.counts[2], 1+parallel.Grain/nx, func(lo, hi int) {
+		for row := lo; row < hi; row++ {
+			out := dst[row*nx:][:nx]
+			for x, v := range src[(row/ny/2*(ny/2)+row%ny/2)*(nx/2):][:nx/2] {
+				out[2*x], out[2*x+1] = v, v
+			}
+		}
+	})
+}

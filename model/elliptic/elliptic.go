@@ -1,0 +1,50 @@
+// Package elliptic controls the right-hand side of an elliptic equation:
+//
+//	minimise    ½‖y − target‖² + l2/2·‖u‖² + l1·‖u‖₁
+//	subject to  −div(diffusion·grad y) + reaction·y = source + u,
+//
+// where u takes one of a few values in each cell. The state y is piecewise
+// linear, and the target is interpolated at the nodes. Gradients are in L², with
+// one value a cell: that of the tracking term is the cell mean of the adjoint.
+//
+// The relaxation is convex, so a result has a lower bound for all discrete
+// controls on its mesh, unless there are [Continuous] controls as well.
+package elliptic
+
+import (
+	"context"
+
+	"github.com/pdesur/pdesur/fem"
+	"github.com/pdesur/pdesur/mesh"
+	"github.com/pdesur/pdesur/model"
+	"github.com/pdesur/pdesur/model/internal/tracking"
+)
+
+// Config describes a problem.
+type Config struct {
+	Mesh       *mesh.Mesh
+	Equation   fem.Equation
+	Control    model.Control
+	Objective  model.Objective
+	Relaxation model.Relaxation
+	Continuous *Continuous
+}
+
+// New discretises a problem.
+func New(ctx context.Context, c Config) (model.Problem, error) {
+	if c.Continuous != nil {
+		return newMixed(ctx, c)
+	}
+	p, err := c.discretise(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return p, nil
+}
+
+func (c *Config) discretise(ctx context.Context) (*tracking.Problem, error) {
+	return tracking.New(ctx, c.Mesh, tracking.Config{
+		Control: c.Control, L2: c.Objective.L2, L1: c.Objective.L1, Relaxation: c.Relaxation,
+		Plant: func(ctx context.Context, m *mesh.Mesh) (tracking.Plant, error) { return newPlant(ctx, m, c) },
+	})
+}

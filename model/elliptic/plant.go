@@ -1,0 +1,130 @@
+package elliptic
+
+import (
+	"context"
+	"slices"
+
+	"github.com/pdesur/pdesur"
+	"github.com/pdesur/pdesur/fem"
+	"github.com/pdesur/pdesur/internal/fault"
+	"github.com/pdesur/pdesur/internal/kernel"
+	"github.com/pdesur/pdesur/internal/parallel"
+	"github.com/pdesur/pdesur/mesh"
+	"github.com/pdesur/pdesur/model/internal/modes"
+	"github.com/pdesur/pdesur/model/internal/tracking"
+)
+
+// plant is the state equation and the tracking term on one mesh. A state is
+// uncontrolled plus the response to the control, and its error is that response
+// less goal.
+type plant struct {
+	space        *fem.Space
+	system       *fem.System
+	observe      fem.Symmetric
+	uncontrolled []float64 // nil if zero
+	goal         []float64 // the target less uncontrolled
+
+	state, adjoint []float64
+	relaxed        []float64 // the response to the relaxed control
+	relaxedNorms   [2]float64
+}
+
+func newPlant(ctx context.Context, m *mesh.Mesh, c *Config) (*plant, error) {
+	p := &plant{space: fem.NewSpace(m)}
+	region, err := modes.Region(m, c.Objective.Region, "objective.region")
+	if err != nil {
+		return nil, err
+	}
+	if p.goal, err = m.Sample(c.Objective.Target, mesh.Nodes); err != nil {
+		return nil, fault.In("objective.target", err)
+	}
+	if p.system, err = fem.NewSystem(ctx, p.space, c.Equation); err != nil {
+		return nil, err
+	}
+	if p.uncontrolled, err = p.system.Uncontrolled(ctx); p.uncontrolled != nil {
+		kernel.Axpy(p.goal, -1, p.uncontrolled)
+	}
+	p.observe = p.space.Mass(region)
+	p.state, p.adjoint = kernel.Make[float64](len(p.goal)), kernel.Make[float64](len(p.goal))
+	return p, err
+}
+
+func (p *plant) respond(ctx context.Context, dst, u []float64) error {
+	p.space.Load(dst, u)
+	return p.system.Solve(ctx, dst)
+}
+
+func subtract(dst, x, y []float64) {
+	parallel.For(len(dst), parallel.Grain, func(lo, hi int) { kernel.Combine(dst[lo:hi], 1, x[lo:], -1, y[lo:]) })
+}
+
+// pullBack returns half the squared norm of p.state, and sets dst to its gradient.
+func (p *plant) pullBack(ctx context.Context, dst []float64) (float64, error) {
+	value := p.observe.Energy(p.adjoint, p.state) / 2
+	err := p.system.Solve(ctx, p.adjoint)
+	p.space.Average(dst, p.adjoint)
+	return max(0, value), err
+}
+
+func (p *plant) Gradient(ctx context.Context, dst, u []float64) (float64, error) {
+	if err := p.respond(ctx, p.state, u); err != nil {
+		return 0, err
+	}
+	subtract(p.state, p.state, p.goal)
+	return p.pullBack(ctx, dst)
+}
+
+func (p *plant) Hessian(ctx context.Context, d []float64) error {
+	if err := p.respond(ctx, p.state, d); err != nil {
+		return err
+	}
+	_, err := p.pullBack(ctx, d)
+	return err
+}
+
+func (p *plant) Idle() float64 { return p.observe.Energy(nil, p.goal) / 2 }
+
+// whole adds the uncontrolled state to a response.
+func (p *plant) whole(response []float64) []float64 {
+	if p.uncontrolled == nil {
+		return response
+	}
+	state := slices.Clone(response)
+	kernel.Axpy(state, 1, p.uncontrolled)
+	return state
+}
+
+func (p *plant) Remember(ctx context.Context, u []float64) error {
+	relaxed := kernel.Make[float64](len(p.goal))
+	if err := p.respond(ctx, relaxed, u); err != nil {
+		return err
+	}
+	p.relaxed = relaxed
+	p.relaxedNorms[0], p.relaxedNorms[1] = p.space.Norms(p.whole(relaxed))
+	return nil
+}
+
+func (p *plant) Track(ctx context.Context, u []float64) (value float64, l2, h1 *float64, err error) {
+	if err := p.respond(ctx, p.state, u); err != nil {
+		return 0, nil, nil, err
+	}
+	if p.relaxed != nil {
+		subtract(p.adjoint, p.state, p.relaxed)
+		a, b := p.space.Norms(p.adjoint)
+		l2, h1 = tracking.Ratio(a, p.relaxedNorms[0]), tracking.Ratio(b, p.relaxedNorms[1])
+	}
+	subtract(p.state, p.state, p.goal)
+	return max(0, p.observe.Energy(nil, p.state)/2), l2, h1, nil
+}
+
+func (p *plant) Arrays(ctx context.Context, u []float64) ([]pdesur.Array, error) {
+	state := make([]float64, len(p.goal))
+	err := p.respond(ctx, state, u)
+	arrays := []pdesur.Array{{Name: "state", Values: p.whole(state)}, {Name: "target", Values: p.whole(p.goal)}}
+	if p.relaxed != nil {
+		arrays = append(arrays, pdesur.Array{Name: "relaxed_state", Values: p.whole(p.relaxed)})
+	}
+	return arrays, err
+}
+
+func (p *plant) Release() { kernel.Release(p.uncontrolled, p.goal, p.state, p.adjoint, p.relaxed) }

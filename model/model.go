@@ -1,0 +1,76 @@
+// Package model holds the settings that several models share. The models are
+// the packages below it.
+package model
+
+import (
+	"context"
+
+	"github.com/pdesur/pdesur"
+	"github.com/pdesur/pdesur/mesh"
+)
+
+// Problem is what the models return. It serves one goroutine at a time.
+type Problem interface {
+	pdesur.Problem
+	pdesur.Refiner
+	pdesur.Sensitive
+	pdesur.Viewer
+	// Score scores a control given as one number for each cell: its value, which
+	// need not be that of a mode, or for a switched system the number of its mode.
+	// Cells outside the control region are ignored.
+	Score(ctx context.Context, control []float64) (pdesur.Score, error)
+	// CheckGradient returns the relative difference between the gradient and
+	// finite differences. Up to 1e-6 is as it should be.
+	CheckGradient(ctx context.Context) (float64, error)
+}
+
+// Control describes a control that takes one of a few values in each cell. All
+// its fields are read at the centres of the cells.
+type Control struct {
+	Values  []mesh.Field // one for each mode, at least two
+	Region  mesh.Field   // outside it the control is zero; nil for everywhere
+	Allowed []mesh.Field // where each mode may be used; nil for everywhere
+}
+
+// Levels returns a control whose modes have constant values.
+func Levels(values ...float64) Control {
+	var c Control
+	for _, v := range values {
+		c.Values = append(c.Values, mesh.Constant(v))
+	}
+	return c
+}
+
+// Objective is ½‖state − Target‖² + L2/2·‖control‖² + L1·‖control‖₁.
+type Objective struct {
+	Target mesh.Field // nil is 0
+	Region mesh.Field // where the target is tracked; nil for everywhere
+	L2, L1 float64
+}
+
+// Solver is a way to solve a relaxation.
+type Solver string
+
+// The solvers. Auto is Newton.
+const (
+	Auto   Solver = ""
+	Newton Solver = "newton"
+	LBFGSB Solver = "lbfgsb"
+)
+
+// Relaxation steers the relaxation.
+type Relaxation struct {
+	// Plain charges the cost of the relaxed value itself, as the papers do. The
+	// default, tight, charges what a mixture of the two nearest values costs,
+	// and only that lets δ go to zero.
+	Plain  bool
+	Solver Solver
+	// Tolerance is the relative duality gap or, without convexity, the relative
+	// projected gradient at which to stop. Zero means 1e-6.
+	Tolerance float64
+	// MaxIterations is a budget for each mesh; zero sets none. Using it up is no failure.
+	MaxIterations int
+	// Weights, if set, are rounded as they are, and nothing is optimised. There
+	// is one for each mode; they are not negative, and sum to 1.
+	Weights []mesh.Field
+}

@@ -1,0 +1,234 @@
+package optimize
+
+import (
+	"context"
+	"errors"
+	"math"
+	"slices"
+
+	"github.com/pdesur/pdesur/internal/kernel"
+	"github.com/pdesur/pdesur/internal/parallel"
+)
+
+// Quadratic is a convex quadratic function F that is nowhere negative, such as
+// a squared distance to a target.
+type Quadratic interface {
+	// Gradient returns F(u) and sets dst to its gradient.
+	Gradient(ctx context.Context, dst, u []float64) (float64, error)
+	// Hessian replaces d by the Hessian applied to it.
+	Hessian(ctx context.Context, d []float64) error
+}
+
+// Convex is the problem of minimising F(u) + Σ volume·cost(u), with one value of
+// u in each cell. For any u and p = ∇F(u), no control with discrete values has
+// an objective below
+//
+//	F(u) + Σ volume·minᵥ [p·(v − u) + g(v)].
+//
+// The residual of its solvers is the relative gap between the objective and the
+// like bound for the relaxation.
+type Convex struct {
+	F       Quadratic
+	Cost    *Cost
+	Volumes []float64 // of the cells; if nil, each has Volume
+	Volume  float64
+	// Scale is the size of a typical objective, such as that of the zero
+	// control. Where the optimum is zero, the gap is measured against it.
+	Scale float64
+	// Damping is the proximal weight with which Newton starts. Zero chooses one.
+	// Pass on the result's when going from a mesh to a finer one.
+	Damping float64
+}
+
+// ConvexResult is the best point found, and the best bound.
+type ConvexResult struct {
+	Result
+	Smooth     float64 // F, the part of Value that is not the cost
+	LowerBound float64 // for controls with discrete values
+	Damping    float64
+}
+
+// block is the number of cells that a pass holds in the first-level cache.
+const block = 512
+
+// sums runs body on short stretches of cells of one class, and adds up its results.
+func (c *Convex) sums(n int, body func(lo, hi int, knots []knot, scratch []float64) [4]float64) [4]float64 {
+	var scratch [parallel.MaxWorkers][]float64
+	parts := make([][4]float64, parallel.Pieces(n, parallel.Grain))
+	parallel.Run(len(parts), func(worker, piece int) {
+		if scratch[worker] == nil {
+			scratch[worker] = make([]float64, 2*min(n, block))
+		}
+		var sum [4]float64
+		c.Cost.runs(piece*parallel.Grain, min(n, (piece+1)*parallel.Grain), func(lo, end int, knots []knot) {
+			for ; lo < end; lo += block {
+				hi := min(end, lo+block)
+				for k, v := range body(lo, hi, knots, scratch[worker][:2*(hi-lo)]) {
+					sum[k] += v
+				}
+			}
+		})
+		parts[piece] = sum
+	})
+	var total [4]float64
+	for _, part := range parts {
+		kernel.Axpy(total[:], 1, part[:])
+	}
+	return total
+}
+
+var ones = slices.Repeat([]float64{1}, block)
+
+// integral integrates values that start at cell lo.
+func (c *Convex) integral(values []float64, lo int) float64 {
+	if c.Volumes == nil {
+		return c.Volume * kernel.Dot(values, ones)
+	}
+	return kernel.Dot(values, c.Volumes[lo:])
+}
+
+// certificate keeps the best point and the best bounds of all evaluations.
+type certificate struct {
+	*Convex
+	ConvexResult
+	relaxedBound float64
+}
+
+func newCertificate(c *Convex, u []float64) (*certificate, error) {
+	if c.Volumes == nil && !(c.Volume > 0) || c.Volumes != nil && len(c.Volumes) != len(u) || c.Cost.class != nil && len(c.Cost.class) != len(u) {
+		return nil, errors.New("optimize: every cell needs a volume and a class")
+	}
+	c.sums(len(u), func(lo, hi int, knots []knot, _ []float64) (none [4]float64) {
+		for i, v := range u[lo:hi] {
+			u[lo+i] = clamp(v, knots[0].value, knots[len(knots)-1].value)
+		}
+		return none
+	})
+	t := &certificate{Convex: c}
+	t.X, t.Value, t.Residual = u, math.Inf(1), math.Inf(1)
+	return t, nil
+}
+
+// evaluate sets p to the gradient at u, and returns the objective if u is
+// feasible. Any u gives a bound.
+func (t *certificate) evaluate(ctx context.Context, p, u []float64, feasible bool) (float64, error) {
+	smooth, err := t.F.Gradient(ctx, p, u)
+	if err != nil {
+		return 0, err
+	}
+	if !finite(smooth) {
+		return 0, errors.New("the objective is not finite")
+	}
+	t.Evaluations++
+	sums := t.sums(len(u), func(lo, hi int, knots []knot, scratch []float64) (s [4]float64) {
+		scratch = scratch[:hi-lo]
+		if feasible {
+			t.Cost.relaxed(scratch, u[lo:], knots)
+			s[0] = t.integral(scratch, lo)
+		}
+		leastDiscrete(scratch, u[lo:], p[lo:], knots)
+		s[1] = t.integral(scratch, lo)
+		if s[2] = s[1]; !t.Cost.tight {
+			t.Cost.leastPlain(scratch, u[lo:], p[lo:], knots)
+			s[2] = t.integral(scratch, lo)
+		}
+		return s
+	})
+	// The terms cancel, so allow for their rounding and for that of F.
+	margin := 1e-13 * (smooth + math.Abs(sums[1]))
+	if bound := smooth + sums[1] - margin; bound > t.LowerBound {
+		t.LowerBound = bound
+	}
+	if bound := smooth + sums[2]; bound > t.relaxedBound {
+		t.relaxedBound = bound
+	}
+	value := smooth + sums[0]
+	if feasible && value < t.Value {
+		t.Value, t.Smooth = value, smooth
+		parallel.For(len(u), 4*parallel.Grain, func(lo, hi int) { copy(t.X[lo:hi], u[lo:]) })
+	}
+	if t.Residual = max(0, t.Value-t.relaxedBound) / max(t.Value, 1e-300); t.relaxedBound <= 1e-14*t.Scale {
+		t.Residual = min(t.Residual, t.Value/max(t.Scale, 1e-300))
+	}
+	return value, nil
+}
+
+// LBFGSB solves the problem from u, and leaves the result there. Its variables
+// are the increments of u between the kinks of the cost, in which the objective
+// is smooth.
+func (c *Convex) LBFGSB(ctx context.Context, u []float64, settings Settings) (ConvexResult, error) {
+	t, err := newCertificate(c, u)
+	if err != nil {
+		return ConvexResult{}, err
+	}
+	var box Box
+	var x, slopes []float64
+	var cells []int32
+	base, point, p := make([]float64, len(u)), make([]float64, len(u)), make([]float64, len(u))
+	offset := 0.0
+	c.Cost.runs(0, len(u), func(lo, hi int, knots []knot) {
+		knots = c.Cost.kinks(knots)
+		for i := lo; i < hi; i++ {
+			volume := at(c.Volumes, i, c.Volume)
+			base[i], offset = knots[0].value, offset+volume*knots[0].price
+			for k, from := range knots[:len(knots)-1] {
+				x = append(x, clamp(u[i], from.value, knots[k+1].value))
+				box.Lower, box.Upper = append(box.Lower, from.value), append(box.Upper, knots[k+1].value)
+				box.Weights, slopes, cells = append(box.Weights, volume), append(slopes, from.slope), append(cells, int32(i))
+			}
+		}
+	})
+	curvature := c.Cost.curvature()
+	objective := func(ctx context.Context, gradient, x []float64) (float64, error) {
+		copy(point, base)
+		linear := offset
+		for k, i := range cells {
+			// Increments that fill up in order reach a value exactly.
+			if point[i] == box.Lower[k] {
+				point[i] = x[k]
+			} else {
+				point[i] += x[k] - box.Lower[k]
+			}
+			linear += box.Weights[k] * slopes[k] * (x[k] - box.Lower[k])
+		}
+		value, err := t.evaluate(ctx, p, point, true)
+		// Replace the true piecewise linear part by that of the increments.
+		value += linear - c.sums(len(u), func(lo, hi int, knots []knot, scratch []float64) [4]float64 {
+			scratch = scratch[:hi-lo]
+			c.Cost.relaxed(scratch, point[lo:], knots)
+			for i, v := range point[lo:hi] {
+				scratch[i] -= curvature / 2 * v * v
+			}
+			return [4]float64{c.integral(scratch, lo)}
+		})[0]
+		for k, i := range cells {
+			gradient[k] = p[i] + curvature*point[i] + slopes[k]
+		}
+		return value, err
+	}
+	if observe := settings.Observe; observe != nil {
+		settings.Observe = func(it Iterate) {
+			t.Iterations = it.Iterations
+			observe(t.Iterate)
+		}
+	}
+	r, err := minimiseOverBox(ctx, objective, x, box, settings, func() float64 { return t.Residual })
+	t.Iterations, t.Status, t.Reason = r.Iterations, r.Status, r.Reason
+	return t.ConvexResult, err
+}
+
+// kinks returns the knots of the piecewise linear part of the relaxed cost.
+func (c *Cost) kinks(knots []knot) []knot {
+	if c.tight || len(knots) == 1 {
+		return knots
+	}
+	low, high := knots[0].value, knots[len(knots)-1].value
+	kinks := []knot{{low, c.l1 * math.Abs(low), math.Copysign(c.l1, low)}}
+	if low == 0 {
+		kinks[0].slope = c.l1
+	}
+	if low < 0 && high > 0 && c.l1 > 0 {
+		kinks = append(kinks, knot{0, 0, c.l1})
+	}
+	return append(kinks, knot{value: high})
+}

@@ -1,0 +1,160 @@
+// Package pdesur solves optimal control problems in which the control takes one
+// of a few discrete values, its modes, at every point.
+//
+// [Solve] relaxes a [Problem] once, to weights α on the modes. Then, on ever
+// finer grids, it averages the weights, rounds them along a Hilbert curve, and
+// evaluates the rounded control ω on the full mesh, until the loss
+// δ = J(ω) − J(α) is small. This is Algorithm 1.1 of Manns and Kirches,
+// "Multi-dimensional sum-up rounding for elliptic control systems".
+//
+// The packages under model provide problems. A model of your own needs the
+// three methods of [Problem].
+package pdesur
+
+import (
+	"context"
+
+	"github.com/pdesur/pdesur/mesh"
+	"github.com/pdesur/pdesur/rounding"
+)
+
+// Problem is a model as Solve sees it.
+type Problem interface {
+	Layout() Layout
+	// Relax solves the relaxation. If ctx ends, it should return what it has, with
+	// the status Interrupted. monitor is never nil.
+	Relax(ctx context.Context, monitor *Monitor) (*Relaxation, error)
+	// Evaluate scores a control with one mode for each cell of the mesh, and
+	// rounding.None where there is no control. It must not keep or change it.
+	Evaluate(ctx context.Context, control []rounding.Mode) (Score, error)
+}
+
+// Refiner is a Problem that Options.Refinements applies to.
+type Refiner interface {
+	// Refine returns the problem on the refined mesh. Its relaxation should start
+	// from that of the receiver.
+	Refine(ctx context.Context) (Problem, error)
+}
+
+// Sensitive is a Problem whose controls can be polished.
+type Sensitive interface {
+	// Sensitivity scores a control like Evaluate, and sets slopes[cell*Modes+mode]
+	// to the derivative of the objective with respect to that weight. Adding the
+	// same number to all slopes of a cell makes no difference.
+	Sensitivity(ctx context.Context, slopes []float64, control []rounding.Mode) (Score, error)
+}
+
+// Viewer is a Problem that can show its solution.
+type Viewer interface {
+	// View returns the control, its state and what goes with them.
+	View(ctx context.Context, control []rounding.Mode) ([]Array, error)
+}
+
+// Array is a named field on the nodes or cells of a mesh.
+type Array struct {
+	Name   string
+	At     mesh.Site
+	Values []float64
+}
+
+// Layout says where the control lives.
+type Layout struct {
+	Mesh  *mesh.Mesh // for a problem in time, a box of dimension 1
+	Modes int
+	// Class, unless nil, is negative for each cell without control, and otherwise
+	// indexes Allowed.
+	Class []int32
+	// Allowed lists for each class which modes may be used. Nil allows all.
+	Allowed [][]bool
+	// Rank orders the modes for the median filter. Nil orders them by number.
+	Rank []float64
+	// Background, unless nil, is the mode that a cell without control resembles.
+	// The border between such cells and other modes counts as perimeter.
+	Background *rounding.Mode
+}
+
+// Score is the quality of a control. A figure that does not apply is nil.
+type Score struct {
+	Objective float64  `json:"objective"`
+	Tracking  *float64 `json:"tracking"` // the objective without the cost
+	Cost      *float64 `json:"cost"`     // of the control itself
+	// The distance from the relaxed state, relative to that.
+	StateErrorL2 *float64 `json:"state_error_l2"`
+	StateErrorH1 *float64 `json:"state_error_h1"`
+	Violation    *float64 `json:"violation"` // the largest, of any constraint
+	// Continuous holds the continuous scalars that go with the control, by name.
+	Continuous map[string]float64 `json:"continuous,omitempty"`
+}
+
+// Relaxation is the solution of a relaxed problem.
+type Relaxation struct {
+	Objective  float64  `json:"objective"`
+	Tracking   *float64 `json:"tracking"`
+	Cost       *float64 `json:"cost"`
+	Violation  *float64 `json:"violation"`
+	Iterations int      `json:"iterations"` // on the final mesh
+	Solves     int      `json:"solves"`     // of the state or adjoint equation, on the final mesh
+	Converged  bool     `json:"converged"`
+	// Continuous holds the continuous scalars, by name.
+	Continuous map[string]float64 `json:"continuous,omitempty"`
+
+	// Weights sets dst to the weights of all modes in each of the cells. It must
+	// be safe for concurrent use.
+	Weights func(dst []float64, cells []int32) `json:"-"`
+	// Given says that the weights were prescribed, not optimised.
+	Given bool `json:"-"`
+	// LowerBound, unless nil, is proven for all discrete controls on this mesh.
+	LowerBound *float64 `json:"-"`
+	// Status is empty or OK, unless the solver failed. Reason then says why.
+	Status Status `json:"-"`
+	Reason string `json:"-"`
+	// Advice says what to try if δ is not reached.
+	Advice   string   `json:"-"`
+	Warnings []string `json:"-"`
+	// Meshes describes coarser meshes on which the relaxation was solved first.
+	Meshes []Stage `json:"-"`
+	// Problem, unless nil, is the problem that the weights belong to: the one on
+	// a coarser mesh, if the solver was interrupted there.
+	Problem Problem `json:"-"`
+}
+
+// Monitor watches a solve. Its functions may be nil, and are called from the
+// goroutine that called Solve.
+type Monitor struct {
+	Progress func(Progress)
+	// Checkpoint sees each iterate of the relaxation. It must copy what it keeps.
+	Checkpoint func(Snapshot)
+	// Resume, unless nil, is a snapshot of the same problem to go on from.
+	Resume *Snapshot
+}
+
+// Report calls Progress, if that is set.
+func (m *Monitor) Report(p Progress) {
+	if m.Progress != nil {
+		m.Progress(p)
+	}
+}
+
+// Save calls Checkpoint, if that is set.
+func (m *Monitor) Save(s Snapshot) {
+	if m.Checkpoint != nil {
+		m.Checkpoint(s)
+	}
+}
+
+// Progress is one step of a solve.
+type Progress struct {
+	Stage     string // "relax", "round" or "polish"
+	Cells     int    // of the mesh, or of the rounding grid
+	Iteration int    // for "round", the level
+	Objective float64
+	Gap       float64 // the relative quantity that the stage drives down
+}
+
+// Snapshot is an iterate of a relaxation.
+type Snapshot struct {
+	Cells      int // of the mesh it belongs to
+	Iterations int // taken on that mesh
+	X          []float64
+	Meshes     []Stage // finished before it
+}

@@ -1,0 +1,94 @@
+package pdesur
+
+import (
+	"math"
+
+	"github.com/pdesur/pdesur/rounding"
+)
+
+// Status says how a solve ended.
+type Status string
+
+// The statuses. With any of them the best control found is returned, if there is one.
+const (
+	OK              Status = "ok"
+	DeltaNotReached Status = "delta-not-reached"
+	NotConverged    Status = "not-converged" // the relaxation stalled above its tolerance
+	TimeLimit       Status = "time-limit"    // of an exact rounding method
+	Infeasible      Status = "infeasible"
+	Interrupted     Status = "interrupted"
+)
+
+// Result is the outcome of Solve. A figure that does not apply is nil.
+type Result struct {
+	Status  Status      `json:"status"`
+	Reason  string      `json:"reason"` // why it stopped, in words
+	Relaxed *Relaxation `json:"relaxed"`
+	// LowerBound is proven for all discrete controls on the mesh.
+	LowerBound *float64 `json:"lower_bound"`
+	Levels     []Level  `json:"levels"` // the rounding grids on the final mesh
+	Meshes     []Stage  `json:"meshes"` // the meshes, if several are reported
+	Best       *Best    `json:"best"`
+	Warnings   []string `json:"warnings"`
+	Seconds    float64  `json:"seconds"`
+
+	// Problem is the problem on the final mesh, and Control the mode of each of
+	// its cells in the best control.
+	Problem Problem         `json:"-"`
+	Control []rounding.Mode `json:"-"`
+
+	grids *gridSet
+}
+
+// Level is the outcome of rounding on one grid.
+type Level struct {
+	Level int `json:"level"`
+	Cells int `json:"cells"`
+	Score
+	Delta            float64  `json:"delta"` // the objective less the relaxed one
+	IntegralityGap   float64  `json:"integrality_gap"`
+	IntegralityBound *float64 `json:"integrality_bound"`
+	MedianObjective  *float64 `json:"median_objective"` // after the median filter
+
+	modes []rounding.Mode // of the grid's cells
+}
+
+// Stage is the outcome on one mesh, rounded on its finest grid.
+type Stage struct {
+	Cells        int      `json:"cells"` // that carry a control
+	Iterations   int      `json:"iterations"`
+	Relaxed      float64  `json:"relaxed"`
+	Rounded      float64  `json:"rounded"`
+	StateErrorL2 *float64 `json:"state_error_l2"`
+}
+
+// Best describes Result.Control, after any filter or polish.
+type Best struct {
+	Level     int     `json:"level"`
+	Objective float64 `json:"objective"` // without the price of the perimeter
+	// Gap is (Objective − LowerBound) / |Objective|.
+	Gap *float64 `json:"gap"`
+	// Perimeter is the length or area of the interfaces between modes; in time,
+	// the number of switches.
+	Perimeter float64  `json:"perimeter"`
+	Violation *float64 `json:"violation"`
+	// PolishEvaluations counts the controls that the polish scored.
+	PolishEvaluations int `json:"polish_evaluations"`
+	// Continuous holds the continuous scalars that go with the control, by name.
+	Continuous map[string]float64 `json:"continuous,omitempty"`
+}
+
+// ControlAt returns the rounded control of Levels[i], with one mode for each
+// cell of the mesh, before any filter or polish.
+func (r *Result) ControlAt(i int) []rounding.Mode {
+	control := r.grids.blank()
+	r.grids.spread(control, r.Levels[i].Level, r.Levels[i].modes)
+	return control
+}
+
+func optional(v float64) *float64 {
+	if math.IsNaN(v) || math.IsInf(v, 0) {
+		return nil
+	}
+	return &v
+}

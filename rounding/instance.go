@@ -1,0 +1,123 @@
+package rounding
+
+import (
+	"math"
+	"slices"
+)
+
+// instance is a problem for the exact methods, perhaps with fewer points at
+// which the mode may change than the weights have.
+type instance struct {
+	clock
+	modes   int
+	cuts    []int     // the original index of each point in time
+	wanted  []float64 // the integral of each weight up to each point
+	allowed []bool
+	// Lengths are whole multiples of unit, so that controls which have used each
+	// mode equally long are recognised as equal.
+	ticks   []int64
+	unit    float64
+	regular bool // the cells are small multiples of unit
+
+	rules   *Rules
+	on, off []float64 // SCARP's costs; nil for CIA
+}
+
+func newInstance(w *Weights, o *Options) *instance {
+	n, m := w.Cells(), w.Modes
+	in := &instance{
+		clock: newClock(w), modes: m, rules: &o.Rules,
+		cuts: make([]int, n+1), wanted: make([]float64, (n+1)*m), allowed: make([]bool, n*m),
+	}
+	sums := make([]accumulator, m)
+	for cell := range n {
+		in.cuts[cell+1] = cell + 1
+		for i, weight := range w.row(cell) {
+			at := cell*m + i
+			in.wanted[at+m] = sums[i].add(weight * w.volume(cell))
+			in.allowed[at] = (w.Allowed == nil || w.Allowed[at]) && (weight > 0 || !o.Vanishing)
+		}
+		for _, b := range o.Rules.Forbid {
+			if in.overlaps(cell, cell+1, b) {
+				in.allowed[cell*m+int(b.Mode)] = false
+			}
+		}
+	}
+	smallest, _ := w.extremes()
+	in.chooseUnit(smallest)
+	for i := 0; i < m && o.Method == SCARP; i++ {
+		absent := 0.0
+		if o.OffCost == nil {
+			absent = 1
+		}
+		in.on, in.off = append(in.on, entry(o.OnCost, i, absent)), append(in.off, entry(o.OffCost, i, 0))
+	}
+	return in
+}
+
+func (in *instance) cells() int { return len(in.cuts) - 1 }
+
+// chooseUnit moves no point in time by more than 1e-13 of the horizon.
+func (in *instance) chooseUnit(smallest float64) {
+	total := in.times[in.cells()]
+	for parts := 1.0; parts <= 64 && !in.regular; parts++ {
+		in.unit = total / math.Round(total/smallest*parts)
+		in.regular = total/in.unit < 1e13 && !slices.ContainsFunc(in.times, func(t float64) bool {
+			return math.Abs(t-math.Round(t/in.unit)*in.unit) > 1e-13*total
+		})
+	}
+	if !in.regular {
+		in.unit = math.Pow(10, math.Floor(math.Log10(total))-13)
+	}
+	for _, t := range in.times {
+		in.ticks = append(in.ticks, int64(math.Round(t/in.unit)))
+	}
+}
+
+// restrict lets the mode change only at the given points, which include both ends.
+func (in *instance) restrict(cuts []int) *instance {
+	out, m := *in, in.modes
+	out.cuts, out.times, out.ticks, out.wanted, out.allowed = cuts, nil, nil, nil, nil
+	for k, cut := range cuts {
+		out.times, out.ticks = append(out.times, in.times[cut]), append(out.ticks, in.ticks[cut])
+		out.wanted = append(out.wanted, in.wanted[cut*m:][:m]...)
+		for i := 0; i < m && k > 0; i++ {
+			allowed := true
+			for cell := cuts[k-1]; cell < cut; cell++ {
+				allowed = allowed && in.allowed[cell*m+i]
+			}
+			out.allowed = append(out.allowed, allowed)
+		}
+	}
+	return &out
+}
+
+// expand returns the control on the original cells.
+func (in *instance) expand(control []Mode) (fine []Mode) {
+	for k, mode := range control {
+		for range in.cuts[k+1] - in.cuts[k] {
+			fine = append(fine, mode)
+		}
+	}
+	return fine
+}
+
+// cost returns the switching cost of a control.
+func (in *instance) cost(control []Mode) (sum float64) {
+	previous := in.rules.initial()
+	for _, mode := range control {
+		sum += in.switchCost(previous, mode)
+		previous = mode
+	}
+	return sum + in.off[previous]
+}
+
+func (in *instance) switchCost(from, to Mode) float64 {
+	switch from {
+	case to:
+		return 0
+	case None:
+		return in.on[to]
+	}
+	return in.off[from] + in.on[to]
+}

@@ -1,0 +1,95 @@
+package rounding
+
+import "slices"
+
+// A label is a control up to some point in time, reduced to what its future
+// depends on. Labels that have used each mode equally long and end in the same
+// mode are compared: one that is no better in its score and in every debt is
+// dropped. Debts are what the rules remember, such as the switches made.
+type label struct {
+	score float64 // the gap so far, or the cost
+	hash  uint64
+	next  int32 // the next label to compare with, or -1
+	step
+	dead bool
+}
+
+// step is what remains of a label once the search has moved on.
+type step struct {
+	parent int32
+	mode   Mode
+}
+
+// layer holds the labels at one point in time.
+type layer struct {
+	modes, width int // the lengths of used and debts for one label
+	labels       []label
+	used         []int64
+	debts        []int32
+	table        []int32 // the first label of each class, plus one
+}
+
+func (l *layer) usedBy(i int) []int64  { return l.used[i*l.modes:][:l.modes] }
+func (l *layer) debtsOf(i int) []int32 { return l.debts[i*l.width:][:l.width] }
+
+func (l *layer) bytes() int64 {
+	return int64(32*cap(l.labels) + 8*cap(l.used) + 4*cap(l.debts) + 4*cap(l.table))
+}
+
+func (l *layer) reset(expected int) {
+	l.labels, l.used, l.debts = l.labels[:0], l.used[:0], l.debts[:0]
+	size := 16
+	for size < 2*expected {
+		size *= 2
+	}
+	l.table = slices.Grow(l.table[:0], size)[:size]
+	clear(l.table)
+}
+
+// add keeps a label unless another dominates it. With exact unset, labels with
+// equal hashes count as comparable. There must be room for another class.
+func (l *layer) add(candidate label, used []int64, debts []int32, exact bool) {
+	mask := uint64(len(l.table) - 1)
+	slot := candidate.hash >> 32 & mask
+	for ; l.table[slot] != 0; slot = (slot + 1) & mask {
+		if first := int(l.table[slot] - 1); l.labels[first].hash == candidate.hash && (!exact || slices.Equal(l.usedBy(first), used)) {
+			break
+		}
+	}
+	candidate.next = l.table[slot] - 1
+	for link := &candidate.next; *link >= 0; {
+		other := &l.labels[*link]
+		better, worse := candidate.score < other.score, candidate.score > other.score
+		for k, debt := range l.debtsOf(int(*link)) {
+			better, worse = better || debts[k] < debt, worse || debts[k] > debt
+		}
+		switch {
+		case !better:
+			// Nothing was unlinked: what this label dominates, the other did too.
+			return
+		case !worse:
+			other.dead, *link = true, other.next
+		default:
+			link = &other.next
+		}
+	}
+	l.labels, l.used, l.debts = append(l.labels, candidate), append(l.used, used...), append(l.debts, debts...)
+	l.table[slot] = int32(len(l.labels))
+}
+
+// compact removes the dead labels.
+func (l *layer) compact() {
+	n := 0
+	for i := range l.labels {
+		if l.labels[i].dead {
+			continue
+		}
+		if n != i {
+			l.labels[n] = l.labels[i]
+			copy(l.usedBy(n), l.usedBy(i))
+			copy(l.debtsOf(n), l.debtsOf(i))
+		}
+		n++
+	}
+	l.labels = l.labels[:n]
+}

@@ -1,0 +1,194 @@
+package rounding
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"sort"
+)
+
+// Rules restricts switching. A list holds one entry for all modes, or one for
+// each; nil sets no rule. Times are sums of cell volumes, compared with a
+// tolerance of 1e-5 of the smallest cell.
+type Rules struct {
+	// MaxSwitches limits the changes of a mode between on and off. A switch
+	// from one mode to another counts for both.
+	MaxSwitches []int
+	// A run that starts lasts MinUp; the last may be cut short by the horizon
+	// unless StrictEnd is set. A mode that is switched off stays off for MinDown.
+	MinUp, MinDown []float64
+	StrictEnd      bool
+	// MaxUp limits one run, and TotalUp the sum of a mode's runs.
+	MaxUp, TotalUp []float64
+	// Initial is the mode before the start, which has been on long enough. If
+	// it is nil, the first mode is free.
+	Initial *Mode
+	Forbid  []Barred
+	// ForbidSwitch lists pairs (from, to) that may not follow each other.
+	ForbidSwitch [][2]Mode
+}
+
+// Barred keeps a mode out of every cell that overlaps a period.
+type Barred struct {
+	Mode     Mode
+	From, To float64
+}
+
+// Names lists the rules that are set.
+func (r *Rules) Names() (names []string) {
+	for _, rule := range []struct {
+		name string
+		set  bool
+	}{
+		{"max-switches", r.MaxSwitches != nil}, {"min-up", r.MinUp != nil}, {"min-down", r.MinDown != nil},
+		{"max-up", r.MaxUp != nil}, {"total-up", r.TotalUp != nil}, {"forbid", r.Forbid != nil},
+		{"forbid-switch", r.ForbidSwitch != nil}, {"initial", r.Initial != nil}, {"strict-end", r.StrictEnd},
+	} {
+		if rule.set {
+			names = append(names, rule.name)
+		}
+	}
+	return names
+}
+
+func entry[T any](list []T, mode int, absent T) T {
+	if len(list) == 0 {
+		return absent
+	}
+	return list[min(mode, len(list)-1)]
+}
+
+func checkList[T int | float64](name string, list []T, modes int, most T) error {
+	if list != nil && len(list) != 1 && len(list) != modes {
+		return fmt.Errorf("%s has %d entries for %d modes; give one for all, or one for each", name, len(list), modes)
+	}
+	if i := slices.IndexFunc(list, func(v T) bool { return !(v >= 0 && v <= most) }); i >= 0 {
+		return fmt.Errorf("%s has the entry %v; give a finite number that is not negative", name, list[i])
+	}
+	return nil
+}
+
+func (r *Rules) validate(modes int) error {
+	for _, err := range []error{
+		checkList("max-switches", r.MaxSwitches, modes, math.MaxInt),
+		checkList("min-up", r.MinUp, modes, math.MaxFloat64), checkList("min-down", r.MinDown, modes, math.MaxFloat64),
+		checkList("max-up", r.MaxUp, modes, math.Inf(1)), checkList("total-up", r.TotalUp, modes, math.Inf(1)),
+	} {
+		if err != nil {
+			return err
+		}
+	}
+	var named []Mode
+	if r.Initial != nil {
+		named = append(named, *r.Initial)
+	}
+	for _, b := range r.Forbid {
+		if named = append(named, b.Mode); !(b.From < b.To) {
+			return fmt.Errorf("forbid has the period from %g to %g, which is empty; give its start first", b.From, b.To)
+		}
+	}
+	for _, pair := range r.ForbidSwitch {
+		if named = append(named, pair[:]...); pair[0] == pair[1] {
+			return fmt.Errorf("forbid-switch names mode %d twice; name two different modes", pair[0])
+		}
+	}
+	if i := slices.IndexFunc(named, func(m Mode) bool { return m < 0 || int(m) >= modes }); i >= 0 {
+		return fmt.Errorf("a rule names mode %d, but the modes are numbered from 0 to %d", named[i], modes-1)
+	}
+	return nil
+}
+
+func (r *Rules) initial() Mode {
+	if r.Initial == nil {
+		return None
+	}
+	return *r.Initial
+}
+
+func (r *Rules) switches(control []Mode, modes int) []int {
+	counts, previous := make([]int, modes), r.initial()
+	for _, mode := range control {
+		if previous != None && mode != previous {
+			counts[mode]++
+			counts[previous]++
+		}
+		previous = mode
+	}
+	return counts
+}
+
+// Hold reports whether a control keeps the rules on the cells of w.
+func (r *Rules) Hold(w Weights, control []Mode) bool {
+	for mode, count := range r.switches(control, w.Modes) {
+		if count > entry(r.MaxSwitches, mode, count) {
+			return false
+		}
+	}
+	c, inf, previous := newClock(&w), math.Inf(1), r.initial()
+	total, ready := make([]float64, w.Modes), slices.Repeat([]float64{-inf}, w.Modes)
+	for lo, hi := 0, 0; lo < len(control); lo = hi {
+		mode := control[lo]
+		for hi < len(control) && control[hi] == mode {
+			hi++
+		}
+		from, length, i := c.times[lo], c.times[hi]-c.times[lo], int(mode)
+		if previous != None && previous != mode {
+			ready[previous] = from + entry(r.MinDown, int(previous), 0)
+		}
+		total[i] += length
+		short := length+c.tolerance < entry(r.MinUp, i, 0) && mode != previous && (hi < len(control) || r.StrictEnd)
+		if short || from+c.tolerance < ready[i] || length-c.tolerance > entry(r.MaxUp, i, inf) ||
+			total[i]-c.tolerance > entry(r.TotalUp, i, inf) || slices.Contains(r.ForbidSwitch, [2]Mode{previous, mode}) ||
+			slices.ContainsFunc(r.Forbid, func(b Barred) bool { return b.Mode == mode && c.overlaps(lo, hi, b) }) {
+			return false
+		}
+		previous = mode
+	}
+	return true
+}
+
+// clock holds the time at the start of each cell and at the end, from zero.
+type clock struct {
+	times            []float64
+	start, tolerance float64
+}
+
+func newClock(w *Weights) clock {
+	smallest, _ := w.extremes()
+	c := clock{make([]float64, w.Cells()+1), w.Start, 1e-5 * smallest}
+	var sum accumulator
+	for cell := range w.Cells() {
+		c.times[cell+1] = sum.add(w.volume(cell))
+	}
+	return c
+}
+
+// accumulator is a sum that carries its rounding error along.
+type accumulator struct{ sum, lost float64 }
+
+func (a *accumulator) add(v float64) float64 {
+	v -= a.lost
+	next := a.sum + v
+	a.sum, a.lost = next, next-a.sum-v
+	return next
+}
+
+// after returns the first index at which a duration has passed since a cell
+// started, or one more than the last index.
+func (c *clock) after(cell int, duration float64) int {
+	passed := func(k int) bool { return cell+k >= len(c.times) || c.times[cell+k]-c.times[cell] >= duration-c.tolerance }
+	span := 1
+	for !passed(span) {
+		span *= 2
+	}
+	return cell + sort.Search(span, passed)
+}
+
+// within returns the last index that is at most a duration after a cell's start.
+func (c *clock) within(cell int, duration float64) int {
+	return cell - 1 + sort.Search(len(c.times)-cell, func(k int) bool { return c.times[cell+k]-c.times[cell] > duration+c.tolerance })
+}
+
+func (c *clock) overlaps(lo, hi int, b Barred) bool {
+	return c.times[lo] < b.To-c.start-c.tolerance && c.times[hi] > b.From-c.start+c.tolerance
+}

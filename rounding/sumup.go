@@ -1,0 +1,180 @@
+package rounding
+
+import (
+	"math"
+	"slices"
+)
+
+// SumUp is sum-up rounding on a stream of cells, for sequences too long to hold.
+// It does not check its input.
+type SumUp struct {
+	phi               []float64
+	gap, largest      float64
+	vanishing, barred bool
+}
+
+// NewSumUp starts a stream: SURVC if vanishing is set, and otherwise SUR.
+func NewSumUp(modes int, vanishing bool) *SumUp {
+	return &SumUp{phi: make([]float64, modes), vanishing: vanishing}
+}
+
+// ordered maps floats to integers of the same order. The compiler selects among
+// integers without a branch, and which mode wins cannot be predicted.
+func ordered(x float64) int64 {
+	bits := int64(math.Float64bits(x))
+	return bits ^ int64(uint64(bits>>63)>>1)
+}
+
+// Round sets dst to the modes of the next len(dst) cells.
+func (s *SumUp) Round(dst []Mode, w Weights) {
+	s.barred = s.barred || w.Allowed != nil
+	// A mode may be chosen if its weight exceeds floor.
+	phi, gap, largest, floor := s.phi, s.gap, s.largest, -1.0
+	if s.vanishing {
+		floor = 0
+	}
+	for cell := range dst {
+		row, volume := w.Values[cell*len(phi):][:len(phi)], w.volume(cell)
+		if volume > largest {
+			largest = volume
+		}
+		best, most := 0, int64(math.MinInt64)
+		for i, weight := range row {
+			sum := phi[i] + weight*volume
+			phi[i] = sum
+			if weight > floor && (w.Allowed == nil || w.Allowed[cell*len(phi)+i]) {
+				if key := ordered(sum); key > most {
+					best, most = i, key
+				}
+			}
+		}
+		phi[best] -= volume
+		dst[cell] = Mode(best)
+		for _, v := range phi {
+			if v > gap || v < -gap {
+				gap = math.Abs(v)
+			}
+		}
+	}
+	s.gap, s.largest = gap, largest
+}
+
+// Gap returns the gap so far.
+func (s *SumUp) Gap() float64 { return s.gap }
+
+// Bound returns the proven bound on the gap. With barred modes SUR has only that
+// of SURVC: it is SURVC in the limit of a tiny weight on every allowed mode.
+func (s *SumUp) Bound() float64 {
+	if s.vanishing || s.barred {
+		return float64(len(s.phi)/2) * s.largest
+	}
+	return harmonic(len(s.phi)) * s.largest
+}
+
+func harmonic(modes int) (sum float64) {
+	for k := 2; k <= modes; k++ {
+		sum += 1 / float64(k)
+	}
+	return sum
+}
+
+// nextForced takes, of the modes that stay above −Δ, the one that would first
+// exceed Δ if it were never chosen again.
+func nextForced(w *Weights) []Mode {
+	control := make([]Mode, w.Cells())
+	_, delta := w.extremes()
+	// ahead is the deviation at the start of the cell forced.
+	phi, ahead, forced := make([]float64, w.Modes), make([]float64, w.Modes), make([]int, w.Modes)
+	for cell := range control {
+		volume, best := w.volume(cell), -1
+		for i, weight := range w.row(cell) {
+			phi[i] += weight * volume
+			for ; forced[i] < len(control); forced[i]++ {
+				next := ahead[i] + w.Values[forced[i]*w.Modes+i]*w.volume(forced[i])
+				if next > delta {
+					break
+				}
+				ahead[i] = next
+			}
+			if phi[i]-volume >= -delta && (best < 0 || forced[i] < forced[best] || forced[i] == forced[best] && phi[i] > phi[best]) {
+				best = i
+			}
+		}
+		best = max(best, 0)
+		control[cell], phi[best], ahead[best] = Mode(best), phi[best]-volume, ahead[best]-volume
+	}
+	return control
+}
+
+// dwell is sum-up rounding that looks as far ahead as a switch would commit it.
+// It returns nil if no mode can start.
+func dwell(w *Weights, rules *Rules) []Mode {
+	n, clock := w.Cells(), newClock(w)
+	control, current, hold := make([]Mode, n), rules.initial(), 0
+	phi, ready := make([]float64, w.Modes), make([]float64, w.Modes)
+	// Each mode's weight from this cell to the end of the common window.
+	window, end, reach := make([]float64, w.Modes), 0, 0.0
+	for i := range w.Modes {
+		reach = max(reach, entry(rules.MinUp, i, 0), entry(rules.MinDown, i, 0))
+		ready[i] = math.Inf(-1)
+	}
+	for cell := range control {
+		now := clock.times[cell]
+		for ; end < n && (end <= cell || clock.times[end]-now < reach-clock.tolerance); end++ {
+			for i, weight := range w.row(end) {
+				window[i] += weight * w.volume(end)
+			}
+		}
+		if cell >= hold {
+			best := current
+			for i := range Mode(w.Modes) {
+				fits := !rules.StrictEnd || clock.times[n]-now >= entry(rules.MinUp, int(i), 0)-clock.tolerance
+				if fits && now >= ready[i] && (best == None || phi[i]+window[i] > phi[best]+window[best]) {
+					best = i
+				}
+			}
+			if best == None {
+				return nil
+			}
+			if best != current {
+				if current != None {
+					ready[current] = now + entry(rules.MinDown, int(current), 0) - clock.tolerance
+				}
+				current, hold = best, clock.after(cell, entry(rules.MinUp, int(best), 0))
+			}
+		}
+		control[cell] = current
+		phi[current] -= w.volume(cell)
+		for i, weight := range w.row(cell) {
+			phi[i] += weight * w.volume(cell)
+			window[i] -= weight * w.volume(cell)
+		}
+	}
+	return control
+}
+
+// Median returns the median of the modes around a cell, in the order that rank
+// gives the modes (nil for their own). If two are in the middle, it returns the
+// one nearer to own. It sorts around, which should include own.
+func Median(around []Mode, own Mode, rank []float64) Mode {
+	key := func(m Mode) float64 {
+		if rank == nil {
+			return float64(m)
+		}
+		return rank[m]
+	}
+	slices.SortFunc(around, func(a, b Mode) int {
+		switch {
+		case key(a) < key(b):
+			return -1
+		case key(a) > key(b):
+			return 1
+		}
+		return int(a - b)
+	})
+	low, high := around[(len(around)-1)/2], around[len(around)/2]
+	if key(own) >= key(high) {
+		return high
+	}
+	return low
+}
