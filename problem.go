@@ -47,14 +47,7 @@ type Sensitive interface {
 // Viewer is a Problem that can show its solution.
 type Viewer interface {
 	// View returns the control, its state and what goes with them.
-	View(ctx context.Context, control []rounding.Mode) ([]Array, error)
-}
-
-// Array is a named field on the nodes or cells of a mesh.
-type Array struct {
-	Name   string
-	At     mesh.Site
-	Values []float64
+	View(ctx context.Context, control []rounding.Mode) ([]mesh.Array, error)
 }
 
 // Layout says where the control lives.

@@ -32,7 +32,8 @@ type Stop struct {
 	// Solve stops at the first grid with δ < DeltaMax or δ < DeltaRel·|relaxed
 	// objective|, and a violation of at most ViolationMax.
 	DeltaMax, DeltaRel, ViolationMax float64
-	MaxLevel                         int // the finest rounding grid
+	// MinLevel and MaxLevel are the first and the last rounding grid.
+	MinLevel, MaxLevel int
 	// Refinements is how often the mesh of a Refiner may be refined while those
 	// targets are not met.
 	Refinements int
@@ -66,7 +67,7 @@ func (o *Options) Validate(p Problem) error {
 	_, sensitive := p.(Sensitive)
 	s, f, method, rules := o.Stop, o.Finish, o.Rounding.Method, o.Rounding.Rules.Names()
 	switch {
-	case !(min(s.DeltaMax, s.DeltaRel, s.ViolationMax, f.Perimeter) >= 0) || min(s.MaxLevel, s.Refinements, f.Median) < 0:
+	case !(min(s.DeltaMax, s.DeltaRel, s.ViolationMax, f.Perimeter) >= 0) || min(s.MinLevel, s.MaxLevel, s.Refinements, f.Median) < 0:
 		return fault.New("rounding", "tolerances, levels, the radius and the price must not be negative")
 	case s.Refinements > 0 && !refiner:
 		return fault.New("domain.max_level", "this model cannot refine its mesh; remove the key")
@@ -162,7 +163,7 @@ func (s *solver) relaxAndRound(ctx, patient context.Context) error {
 		clear(s.grids.pyramid)
 	}()
 	rounded, control := s.roundAhead(ctx, top), s.grids.blank()
-	for level := 1; level <= top && !s.reached; level++ {
+	for level := min(top, max(1, s.Stop.MinLevel)); level <= top && !s.reached; level++ {
 		if ctx.Err() != nil && level < top {
 			continue
 		}
@@ -192,7 +193,7 @@ func (s *solver) roundAhead(ctx context.Context, top int) []*rounding.Result {
 			return
 		}
 		g.average(top)
-		for level := 1; level < top && ctx.Err() == nil; level++ {
+		for level := max(1, s.Stop.MinLevel); level < top && ctx.Err() == nil; level++ {
 			rounded[level], _ = g.round(ctx, level, s.Rounding)
 		}
 	})

@@ -96,8 +96,10 @@ func TestSolversInvertTheAssembledMatrix(t *testing.T) {
 			"ldl on a line":         direct(nil),
 			"ldl with equal points": direct(make([][3]float64, len(points))),
 			"cg":                    func(x []float64) error { return (&CG{Matrix: a}).Solve(t.Context(), x) },
-			"cg with poisson":       func(x []float64) error { return (&CG{Matrix: a, Preconditioner: fast, MaxIterations: 2}).Solve(t.Context(), x) },
-			"multigrid":             func(x []float64) error { return must(NewMultigrid(t.Context(), a, 0)).Solve(t.Context(), x) },
+			"cg with poisson": func(x []float64) error {
+				return (&CG{Matrix: a, Preconditioner: fast, MaxIterations: 2}).Solve(t.Context(), x)
+			},
+			"multigrid": func(x []float64) error { return must(NewMultigrid(t.Context(), a, 0)).Solve(t.Context(), x) },
 		} {
 			x := slices.Clone(b)
 			if err := solve(x); err != nil || !floats.EqualApprox(x, want, 1e-9) {

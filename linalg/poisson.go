@@ -1,7 +1,6 @@
 package linalg
 
 import (
-	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -32,19 +31,22 @@ type Poisson struct {
 	rows, columns, strips func(worker, task int)
 }
 
+// PoissonFits reports whether [Poisson] takes these numbers of cells: two or
+// three, each at least 2, and all but the last a product of primes up to 13.
+func PoissonFits(cells []int) bool {
+	return (len(cells) == 2 || len(cells) == 3) && slices.Min(cells) >= 2 &&
+		!slices.ContainsFunc(cells[:len(cells)-1], func(n int) bool { return radices(n) == nil })
+}
+
 // NewPoisson prepares a solver for the given number of cells along each axis.
-// Each must be at least 2, and all but the last a product of primes up to 13.
 func NewPoisson(cells []int, weights []float64, shift float64) (*Poisson, error) {
 	last := len(cells) - 1
-	if last < 1 || last > 2 || len(weights) != len(cells) || slices.Min(cells) < 2 || !(slices.Min(weights) > 0 && shift >= 0) {
-		return nil, errors.New("the fast Poisson solver needs 2 or 3 axes, each with at least 2 cells and a positive weight")
+	if !PoissonFits(cells) || len(weights) != len(cells) || !(slices.Min(weights) > 0 && shift >= 0) {
+		return nil, fmt.Errorf("the fast Poisson solver cannot take %v cells with the weights %v", cells, weights)
 	}
 	p := &Poisson{layers: cells[last], scale: 1 / weights[last]}
 	excess := []float64{shift / weights[last]} // of each frequency's diagonal over 2
 	for a, n := range cells[:last] {
-		if radices(n) == nil {
-			return nil, fmt.Errorf("the fast Poisson solver cannot transform %d cells: a prime factor exceeds %d", n, kernel.MaxRadix)
-		}
 		p.sines = append(p.sines, newSine(n))
 		p.scale /= float64(2 * n)
 		next := make([]float64, 0, (n+1)*len(excess))

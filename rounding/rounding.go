@@ -222,7 +222,7 @@ func Round(ctx context.Context, w Weights, o Options) (*Result, error) {
 		}
 	}
 	if r.Control != nil {
-		r.Switches = o.Rules.switches(r.Control, w.Modes)
+		r.Switches = o.Rules.Switches(r.Control, w.Modes)
 		if math.IsNaN(r.Gap) {
 			r.Gap = w.Gap(r.Control)
 		}

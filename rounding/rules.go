@@ -105,7 +105,8 @@ func (r *Rules) initial() Mode {
 	return *r.Initial
 }
 
-func (r *Rules) switches(control []Mode, modes int) []int {
+// Switches counts the changes of each mode between on and off, from Initial on.
+func (r *Rules) Switches(control []Mode, modes int) []int {
 	counts, previous := make([]int, modes), r.initial()
 	for _, mode := range control {
 		if previous != None && mode != previous {
@@ -119,7 +120,7 @@ func (r *Rules) switches(control []Mode, modes int) []int {
 
 // Hold reports whether a control keeps the rules on the cells of w.
 func (r *Rules) Hold(w Weights, control []Mode) bool {
-	for mode, count := range r.switches(control, w.Modes) {
+	for mode, count := range r.Switches(control, w.Modes) {
 		if count > entry(r.MaxSwitches, mode, count) {
 			return false
 		}
@@ -176,7 +177,9 @@ func (a *accumulator) add(v float64) float64 {
 // after returns the first index at which a duration has passed since a cell
 // started, or one more than the last index.
 func (c *clock) after(cell int, duration float64) int {
-	passed := func(k int) bool { return cell+k >= len(c.times) || c.times[cell+k]-c.times[cell] >= duration-c.tolerance }
+	passed := func(k int) bool {
+		return cell+k >= len(c.times) || c.times[cell+k]-c.times[cell] >= duration-c.tolerance
+	}
 	span := 1
 	for !passed(span) {
 		span *= 2

@@ -10,9 +10,7 @@ var scope = Scope{"two": Number(2)}.With("x", "y")
 
 func value(e *Expr, x, y float64) float64 {
 	p, out := Compile([]string{"x", "y"}, e), []float64{0}
-	r := p.Registers()
-	r[0], r[1] = x, y
-	p.Run(out, r)
+	p.Run(out, nil, x, []float64{y})
 	return out[0]
 }
 

@@ -8,7 +8,7 @@ import (
 )
 
 // Program computes several formulas, and each common part once. It is safe for
-// concurrent use; the registers are the caller's.
+// concurrent use.
 type Program struct {
 	initial []float64 // the registers: the inputs, then constants and results
 	code    []instruction
@@ -96,11 +96,31 @@ func Compile(inputs []string, outputs ...*Expr) *Program {
 	return p
 }
 
-// Registers returns new registers for Run. The inputs come first.
-func (p *Program) Registers() []float64 { return slices.Clone(p.initial) }
+// Run takes first and rest as the inputs. It fills dst with the first outputs, and
+// more with those after them.
+func (p *Program) Run(dst, more []float64, first float64, rest []float64) {
+	// Registers on the stack cost no allocation, but have to be zeroed.
+	switch n := len(p.initial); {
+	case n <= 16:
+		var r [16]float64
+		p.run(r[:], dst, more, first, rest)
+	case n <= 64:
+		var r [64]float64
+		p.run(r[:], dst, more, first, rest)
+	case n <= 512:
+		var r [512]float64
+		p.run(r[:], dst, more, first, rest)
+	default:
+		p.run(make([]float64, n), dst, more, first, rest)
+	}
+}
 
-// Run sets dst to the outputs for the inputs in the registers r.
-func (p *Program) Run(dst, r []float64) {
+func (p *Program) run(r, dst, more []float64, first float64, rest []float64) {
+	copy(r, p.initial)
+	r[0] = first
+	for i, v := range rest {
+		r[1+i] = v
+	}
 	for i := range p.code {
 		switch in := &p.code[i]; in.op {
 		case add:
@@ -113,8 +133,11 @@ func (p *Program) Run(dst, r []float64) {
 			r[in.out] = in.scalar(r[in.a], r[in.b], r[in.c])
 		}
 	}
-	for i, register := range p.outputs {
-		dst[i] = r[register]
+	for i := range dst {
+		dst[i] = r[p.outputs[i]]
+	}
+	for i := range more {
+		more[i] = r[p.outputs[len(dst)+i]]
 	}
 }
 

@@ -167,7 +167,7 @@ func (p *mixed) Relax(ctx context.Context, monitor *pdesur.Monitor) (r *pdesur.R
 		return r.Objective + p.extra, p.slopes(ctx, gradient, scalars, p.inner.Relaxed, r.Weights, p.config.Relaxation.Plain)
 	}
 	// A gradient of √tolerance leaves an objective within about tolerance.
-	settings := modes.Watch(&p.config.Relaxation, monitor, before)
+	settings := modes.Watch(&p.config.Relaxation, monitor, before, nil)
 	settings.Tolerance = math.Sqrt(cmp.Or(settings.Tolerance, 1e-6))
 	result, err := p.minimise(ctx, relax, p.scalars, settings)
 	if err == nil {
@@ -241,7 +241,7 @@ func (p *mixed) Sensitivity(ctx context.Context, slopes []float64, control []rou
 	return p.tuned(ctx, control, func() (pdesur.Score, error) { return p.inner.Sensitivity(ctx, slopes, control) })
 }
 
-func (p *mixed) View(ctx context.Context, control []rounding.Mode) ([]pdesur.Array, error) {
+func (p *mixed) View(ctx context.Context, control []rounding.Mode) ([]mesh.Array, error) {
 	if err := p.bind(ctx, p.scalars); err != nil {
 		return nil, err
 	}
@@ -250,7 +250,7 @@ func (p *mixed) View(ctx context.Context, control []rounding.Mode) ([]pdesur.Arr
 		return nil, err
 	}
 	arrays, err := p.inner.View(ctx, control)
-	if i := slices.IndexFunc(arrays, func(a pdesur.Array) bool { return a.Name == "relaxed_state" }); i >= 0 {
+	if i := slices.IndexFunc(arrays, func(a mesh.Array) bool { return a.Name == "relaxed_state" }); i >= 0 {
 		arrays[i].Values = relaxed
 	}
 	return arrays, err

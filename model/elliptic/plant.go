@@ -4,14 +4,12 @@ import (
 	"context"
 	"slices"
 
-	"github.com/pdesur/pdesur"
 	"github.com/pdesur/pdesur/fem"
 	"github.com/pdesur/pdesur/internal/fault"
 	"github.com/pdesur/pdesur/internal/kernel"
 	"github.com/pdesur/pdesur/internal/parallel"
 	"github.com/pdesur/pdesur/mesh"
 	"github.com/pdesur/pdesur/model/internal/modes"
-	"github.com/pdesur/pdesur/model/internal/tracking"
 )
 
 // plant is the state equation and the tracking term on one mesh. A state is
@@ -111,18 +109,18 @@ func (p *plant) Track(ctx context.Context, u []float64) (value float64, l2, h1 *
 	if p.relaxed != nil {
 		subtract(p.adjoint, p.state, p.relaxed)
 		a, b := p.space.Norms(p.adjoint)
-		l2, h1 = tracking.Ratio(a, p.relaxedNorms[0]), tracking.Ratio(b, p.relaxedNorms[1])
+		l2, h1 = modes.Ratio(a, p.relaxedNorms[0]), modes.Ratio(b, p.relaxedNorms[1])
 	}
 	subtract(p.state, p.state, p.goal)
 	return max(0, p.observe.Energy(nil, p.state)/2), l2, h1, nil
 }
 
-func (p *plant) Arrays(ctx context.Context, u []float64) ([]pdesur.Array, error) {
+func (p *plant) Arrays(ctx context.Context, u []float64) ([]mesh.Array, error) {
 	state := make([]float64, len(p.goal))
 	err := p.respond(ctx, state, u)
-	arrays := []pdesur.Array{{Name: "state", Values: p.whole(state)}, {Name: "target", Values: p.whole(p.goal)}}
+	arrays := []mesh.Array{{Name: "state", Values: p.whole(state)}, {Name: "target", Values: p.whole(p.goal)}}
 	if p.relaxed != nil {
-		arrays = append(arrays, pdesur.Array{Name: "relaxed_state", Values: p.whole(p.relaxed)})
+		arrays = append(arrays, mesh.Array{Name: "relaxed_state", Values: p.whole(p.relaxed)})
 	}
 	return arrays, err
 }

@@ -316,3 +316,13 @@ func (t *Table) Slopes(slopes, gradient []float64, price func(v float64) float64
 		}
 	})
 }
+
+// Interior returns what a check of the gradient needs: a control between the
+// values, and the volume and the range of values of each cell.
+func (t *Table) Interior() (u, volumes, ranges []float64) {
+	for cell := range t.Layout.Mesh.Count(mesh.Cells) {
+		low, high := t.Range(cell)
+		u, volumes, ranges = append(u, 0.3*low+0.7*high), append(volumes, t.Layout.Mesh.Volume(cell)), append(ranges, high-low)
+	}
+	return u, volumes, ranges
+}

@@ -37,13 +37,17 @@ func Conclude(r *pdesur.Relaxation, result *optimize.Result) {
 }
 
 // Watch returns the settings for a solver on a mesh with so many cells. They pass
-// its iterates to the monitor, and count those taken before a resumption.
-func Watch(r *model.Relaxation, monitor *pdesur.Monitor, before pdesur.Snapshot) optimize.Settings {
+// its iterates to the monitor, and count those taken before a resumption. started,
+// unless nil, is called with each: from then on no coarser mesh is needed.
+func Watch(r *model.Relaxation, monitor *pdesur.Monitor, before pdesur.Snapshot, started func()) optimize.Settings {
 	settings := optimize.Settings{Tolerance: r.Tolerance}
 	if r.MaxIterations > 0 {
 		settings.MaxIterations = max(1, r.MaxIterations-before.Iterations)
 	}
 	settings.Observe = func(it optimize.Iterate) {
+		if started != nil {
+			started()
+		}
 		iterations := before.Iterations + it.Iterations
 		monitor.Report(pdesur.Progress{Stage: "relax", Cells: before.Cells, Iteration: iterations, Objective: it.Value, Gap: it.Residual})
 		monitor.Save(pdesur.Snapshot{Cells: before.Cells, Iterations: iterations, X: it.X, Meshes: before.Meshes})
@@ -58,4 +62,12 @@ func Resume(monitor *pdesur.Monitor, cells, variables int) pdesur.Snapshot {
 		return *s
 	}
 	return pdesur.Snapshot{Cells: cells}
+}
+
+// Ratio returns a/b, or nil if b is zero.
+func Ratio(a, b float64) *float64 {
+	if b == 0 {
+		return nil
+	}
+	return new(a / b)
 }

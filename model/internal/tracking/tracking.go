@@ -4,7 +4,6 @@
 package tracking
 
 import (
-	"cmp"
 	"context"
 	"math"
 	"slices"
@@ -30,7 +29,7 @@ type Plant interface {
 	// Idle returns the tracking term of the zero control.
 	Idle() float64
 	// Arrays returns the state of u, the relaxed state and the target.
-	Arrays(ctx context.Context, u []float64) ([]pdesur.Array, error)
+	Arrays(ctx context.Context, u []float64) ([]mesh.Array, error)
 	// Release gives up the plant's memory.
 	Release()
 }
@@ -124,23 +123,30 @@ func (p *Problem) minimise(ctx context.Context, monitor *pdesur.Monitor) (*Probl
 	if before.X != nil && p.given == nil {
 		p.Relaxed = slices.Clone(before.X)
 	}
+	var coarse *Problem
+	var earlier optimize.ConvexResult
 	if m := p.mesh.Coarser(); p.Relaxed == nil && m != nil && p.cells() > coarsest {
 		// A coarse mesh may miss a region. It only gives a start, so do without.
-		if coarse, err := New(ctx, m, p.Config); err == nil {
-			at, result, err := coarse.minimise(ctx, monitor)
-			if err == nil && ctx.Err() != nil {
-				return at, result, nil
-			} else if err == nil {
+		if start, err := New(ctx, m, p.Config); err == nil {
+			if coarse, earlier, err = start.minimise(ctx, monitor); err != nil {
+				coarse = nil
+			} else if ctx.Err() != nil {
+				return coarse, earlier, nil
+			} else {
 				p.startFrom(coarse)
 			}
-			coarse.Plant.Release()
-			kernel.Release(coarse.Relaxed)
 		}
 	}
 	if p.Relaxed == nil {
 		p.Relaxed = kernel.Make[float64](p.cells())
 	}
-	settings, solve := modes.Watch(&p.Relaxation, monitor, before), p.convex.Newton
+	settings, solve := modes.Watch(&p.Relaxation, monitor, before, func() {
+		if coarse != nil {
+			coarse.Plant.Release()
+			kernel.Release(coarse.Relaxed)
+			coarse = nil
+		}
+	}), p.convex.Newton
 	if p.given != nil {
 		settings.Tolerance = math.Inf(1)
 	} else if p.Relaxation.Solver == model.LBFGSB {
@@ -148,6 +154,9 @@ func (p *Problem) minimise(ctx context.Context, monitor *pdesur.Monitor) (*Probl
 	}
 	p.convex.Scale = p.Plant.Idle()
 	result, err := solve(ctx, p.Relaxed, settings)
+	if err != nil && ctx.Err() != nil && coarse != nil {
+		return coarse, earlier, nil
+	}
 	p.convex.Damping, result.Iterations = result.Damping, result.Iterations+before.Iterations
 	return p, result, err
 }
@@ -164,7 +173,7 @@ func (p *Problem) Relax(ctx context.Context, monitor *pdesur.Monitor) (*pdesur.R
 	}
 	modes.Conclude(r, &result.Result)
 	if at != p {
-		r.Problem, r.Converged = at, false
+		r.Problem, r.Converged, r.Status = at, false, pdesur.Interrupted
 	}
 	if p.given != nil {
 		r.Weights, r.Given = p.given, true
@@ -256,31 +265,18 @@ func (p *Problem) Sensitivity(ctx context.Context, slopes []float64, control []r
 }
 
 // View implements pdesur.Viewer.
-func (p *Problem) View(ctx context.Context, control []rounding.Mode) ([]pdesur.Array, error) {
+func (p *Problem) View(ctx context.Context, control []rounding.Mode) ([]mesh.Array, error) {
 	u := make([]float64, len(control))
 	p.Table.Expand(u, control)
 	arrays, err := p.Plant.Arrays(ctx, u)
-	if arrays = append(arrays, pdesur.Array{Name: "control", At: mesh.Cells, Values: u}); p.Relaxed != nil {
-		arrays = append(arrays, pdesur.Array{Name: "relaxed_control", At: mesh.Cells, Values: p.Relaxed})
+	if arrays = append(arrays, mesh.Array{Name: "control", At: mesh.Cells, Values: u}); p.Relaxed != nil {
+		arrays = append(arrays, mesh.Array{Name: "relaxed_control", At: mesh.Cells, Values: p.Relaxed})
 	}
 	return arrays, err
 }
 
 // CheckGradient compares the gradient of the tracking term with finite differences.
 func (p *Problem) CheckGradient(ctx context.Context) (float64, error) {
-	n := p.cells()
-	u, volumes, scale := make([]float64, n), make([]float64, n), make([]float64, n)
-	for cell := range u {
-		low, high := p.Table.Range(cell)
-		u[cell], volumes[cell], scale[cell] = 0.3*low+0.7*high, p.mesh.Volume(cell), cmp.Or(high-low, math.Abs(high))
-	}
+	u, volumes, scale := p.Table.Interior()
 	return optimize.CheckGradient(ctx, p.Plant.Gradient, u, volumes, scale)
-}
-
-// Ratio returns a/b, or nil if b is zero.
-func Ratio(a, b float64) *float64 {
-	if b == 0 {
-		return nil
-	}
-	return new(a / b)
 }

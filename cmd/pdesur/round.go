@@ -1,0 +1,159 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/pdesur/pdesur/hilbert"
+	"github.com/pdesur/pdesur/internal/fault"
+	"github.com/pdesur/pdesur/internal/folder"
+	"github.com/pdesur/pdesur/internal/machine"
+	"github.com/pdesur/pdesur/internal/report"
+	"github.com/pdesur/pdesur/internal/roundfile"
+	"github.com/pdesur/pdesur/internal/spec"
+	"github.com/pdesur/pdesur/internal/table"
+	"github.com/pdesur/pdesur/internal/text"
+	"github.com/pdesur/pdesur/rounding"
+)
+
+type roundCommand struct {
+	*app
+	command    *cobra.Command
+	request    roundfile.Request
+	out, order string
+}
+
+func (a *app) roundCommand() *cobra.Command {
+	r := &roundCommand{app: a}
+	r.command = &cobra.Command{
+		Use: "round INPUT", Short: "Round a relaxed control from a table, an array or an image",
+		Example: `  pdesur round weights.csv --out control.csv
+  pdesur round weights.csv --max-switches 5,2,3 --min-up 0.3 --time-limit 30s --json
+  pdesur round photo.png --values 0,1 --level 7 --out dithered.png`,
+		Args: oneArgument("INPUT, a table, a .npy array or an image"), RunE: a.action(r.run),
+	}
+	a.outputFlags(r.command)
+	f := r.command.Flags()
+	f.StringVar(&r.out, "out", "", "write the control to `FILE`: .csv, .npy or .png")
+	f.StringVar(&r.request.Time, "time", "", "the `COLUMN` of times, by name or number from 1 (default the one named t or time)")
+	f.StringSliceVar(&r.request.Columns, "columns", nil, "the `COLUMNS` of weights (default all others)")
+	f.Float64SliceVar(&r.request.Values, "values", nil, "round a field to these `VALUES` (default 0,1 for an image)")
+	f.StringVar(&r.order, "order", "hilbert", "the walk through a field: hilbert, rows, snake or morton")
+	f.IntVar(&r.request.Level, "level", 0, "round a field on the grid with 2^`N` cells a side (default every entry alone)")
+	f.IntVar(&r.request.Median, "median", 0, "apply a median filter with a radius of `N` cells")
+	f.String("method", "", "sur, sur-vc, nfr, dwell, cia or scarp (default sur-vc, or cia with rules)")
+	f.StringSlice("max-switches", nil, "the most changes of a mode between on and off: one `COUNT` for all, or one each")
+	f.StringSlice("min-up", nil, "the least `TIME` of a run: one for all modes, or one each")
+	f.StringSlice("min-down", nil, "the least `TIME` that a mode stays off")
+	f.StringSlice("max-up", nil, "the longest `TIME` of a run")
+	f.StringSlice("total-up", nil, "the most `TIME` that a mode is on in all")
+	f.Bool("strict-end", false, "make the last run keep --min-up too")
+	f.String("initial", "", "the `MODE` before the start, from 0")
+	f.StringSlice("forbid", nil, "bar a mode from a period, `MODE:FROM:TO`")
+	f.StringSlice("forbid-switch", nil, "bar the switch from one mode to another, `A:B`")
+	f.StringSlice("on-cost", nil, "for scarp, the `COST` of switching each mode on")
+	f.StringSlice("off-cost", nil, "for scarp, the `COST` of switching each mode off")
+	f.String("scale", "", "for scarp, the largest gap as a `MULTIPLE` of the bound of sur (default 1)")
+	f.Bool("vanishing", false, "for cia and scarp, use a mode only where it has weight")
+	f.String("time-limit", "", "for cia and scarp, stop after this `TIME`, such as 30s")
+	for name, words := range map[string]string{"method": "sur sur-vc nfr dwell cia scarp", "order": "hilbert rows snake morton"} {
+		_ = r.command.RegisterFlagCompletionFunc(name, cobra.FixedCompletions(strings.Fields(words), cobra.ShellCompDirectiveNoFileComp)) // the flags exist
+	}
+	return r.command
+}
+
+// rules reads the flags that are also keys of a problem file.
+func (r *roundCommand) rules(modeNames []string) (rounding.Options, error) {
+	given, flags := map[string][]string{}, r.command.Flags()
+	for key := range strings.FieldsSeq(spec.RuleKeys) {
+		if name := strings.ReplaceAll(key, "_", "-"); flags.Changed(name) {
+			var err error
+			if given[key], err = flags.GetStringSlice(name); err != nil || len(given[key]) == 0 {
+				given[key] = []string{strings.Trim(flags.Lookup(name).Value.String(), "[]")}
+			}
+		}
+	}
+	options, err := spec.Rules(given, modeNames)
+	if input := (*fault.Input)(nil); errors.As(err, &input) {
+		key, _, _ := strings.Cut(input.Key, "[")
+		input.Key = "--" + strings.ReplaceAll(key, "_", "-")
+	}
+	return options, err
+}
+
+func (r *roundCommand) checkFlags(input string) (err error) {
+	if r.request.Order, err = hilbert.ParseOrder(strings.ToLower(r.order)); err != nil {
+		return fault.In("--order", err)
+	}
+	if r.request.Level < 0 || r.request.Median < 0 || r.request.Median > spec.MaxMedian {
+		return fault.New("", "--level must not be negative, and --median is from 0 to %d", spec.MaxMedian)
+	}
+	if r.out == "" {
+		return nil
+	}
+	r.request.Suffix = strings.ToLower(filepath.Ext(r.out))
+	source, _ := os.Stat(input)
+	target, _ := os.Stat(r.out)
+	switch dir, err := os.Stat(filepath.Dir(r.out)); {
+	case !slices.Contains([]string{".csv", ".npy", ".png"}, r.request.Suffix):
+		return fault.New("--out", "%s does not end in .csv, .npy or .png; use one of them", r.out)
+	case source != nil && target != nil && os.SameFile(source, target):
+		return fault.New("--out", "%s is the input; choose another name", r.out)
+	case err != nil || !dir.IsDir():
+		return fault.New("--out", "there is no folder %s; make it first", filepath.Dir(r.out))
+	}
+	return nil
+}
+
+func (r *roundCommand) run(ctx context.Context, arguments []string) error {
+	if err := r.checkFlags(arguments[0]); err != nil {
+		return err
+	}
+	data, err := text.ReadFile(arguments[0], machine.FileLimit())
+	if err != nil {
+		return fault.In("", err)
+	}
+	array, err := table.Decode(data)
+	if err != nil {
+		return fault.In(arguments[0], err)
+	}
+	r.request.Options = r.rules
+	result, err := r.request.Round(ctx, array)
+	if err != nil {
+		return fault.In(arguments[0], err)
+	}
+	if r.code = exitFor(result.Status); r.code == exitShort {
+		r.warn(result.Reason())
+	}
+	if r.out != "" && result.Write != nil {
+		if err := folder.WriteFile(r.out, result.Write); err != nil {
+			return err
+		}
+	}
+	if r.json {
+		return report.JSON(r.stdout, result)
+	}
+	return printRounded(r.stdout, result)
+}
+
+func printRounded(w io.Writer, r *roundfile.Result) error {
+	lines := fmt.Sprintf("method       %s\nstatus       %s\ncells        %d\n", r.Method, r.Status, r.Cells)
+	for i, v := range []*float64{r.Gap, r.Bound, r.Cost, r.LowerBound} {
+		if v != nil {
+			lines += fmt.Sprintf("%-12s %.10g\n", []string{"gap", "bound", "cost", "lower bound"}[i], *v)
+		}
+	}
+	if r.Switches != nil {
+		lines += "switches     " + strings.Trim(fmt.Sprint(r.Switches), "[]") + "\n"
+	}
+	_, err := io.WriteString(w, lines)
+	return err
+}

@@ -1,0 +1,148 @@
+package main
+
+import (
+	"context"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/pdesur/pdesur"
+	"github.com/pdesur/pdesur/internal/checkpoint"
+	"github.com/pdesur/pdesur/internal/fault"
+	"github.com/pdesur/pdesur/internal/folder"
+	"github.com/pdesur/pdesur/internal/report"
+	"github.com/pdesur/pdesur/internal/spec"
+)
+
+const problemFile = "problem.toml"
+
+type solveCommand struct {
+	*app
+	out                         string
+	resume, allLevels, noReport bool
+
+	spec   *spec.Spec
+	output report.Output
+	folder *folder.Folder
+	keeper *checkpoint.Keeper
+}
+
+func (a *app) solveCommand() *cobra.Command {
+	s := &solveCommand{app: a}
+	c := a.problemFlags(&cobra.Command{
+		Use: "solve PROBLEM", Short: "Relax a problem, and round it on ever finer grids", RunE: a.action(s.run),
+		Example: `  pdesur solve multibang
+  pdesur solve multibang --set domain.level=11 --set rounding.delta_rel=1e-6 --json
+  pdesur solve plate.toml --out results`,
+	})
+	c.Flags().StringVar(&s.out, "out", "", "write the result, a report and checkpoints into `DIR`")
+	c.Flags().BoolVar(&s.resume, "resume", false, "go on from the checkpoint under --out")
+	c.Flags().BoolVar(&s.allLevels, "all-levels", false, "also write levels.pvd, with a step for each rounding grid")
+	c.Flags().BoolVar(&s.noReport, "no-report", false, "write no report.html and no pictures")
+	return c
+}
+
+func (s *solveCommand) run(ctx context.Context, arguments []string) (err error) {
+	start := time.Now()
+	if s.out == "" && (s.resume || s.allLevels) {
+		return fault.New("--out", "--resume and --all-levels need a folder; add --out DIR")
+	}
+	if s.spec, err = spec.Load(arguments[0], s.set); err != nil {
+		return err
+	}
+	s.warn(s.spec.Warnings...)
+	options, progress := s.spec.Options, s.newProgress()
+	if !s.quiet {
+		options.Monitor.Progress = progress.show
+	}
+	if s.out != "" {
+		if err := s.openFolder(&options.Monitor); err != nil {
+			return err
+		}
+		defer s.folder.Abandon()
+	}
+	problem, err := s.spec.Build(ctx)
+	if err != nil {
+		return err
+	}
+	result, err := pdesur.Solve(ctx, problem, options)
+	if progress.clear(); err != nil {
+		return s.spec.Locate(err)
+	}
+	s.warn(result.Warnings...)
+	result.Warnings, result.Seconds = append(result.Warnings, s.spec.Warnings...), time.Since(start).Seconds()
+	s.output.Document, s.code = &report.Document{Format: report.Format, Model: s.spec.Model, Result: result}, exitFor(string(result.Status))
+	if s.json {
+		err = report.JSON(s.stdout, s.output.Document)
+	} else {
+		err = s.output.Text(s.stdout)
+	}
+	if s.code == exitShort {
+		s.warn(result.Reason)
+	}
+	if s.folder != nil {
+		if err := s.write(ctx); err != nil {
+			return err
+		}
+	}
+	return err
+}
+
+// problemFiles returns the problem and its data, unless it is already there.
+func (s *solveCommand) problemFiles() folder.Files {
+	if s.spec.IsFile((&folder.Folder{Path: s.out}).Join(problemFile)) {
+		return nil
+	}
+	files := folder.Files{problemFile: folder.Bytes([]byte(s.spec.TOML))}
+	for name, data := range s.spec.Inputs {
+		files[name] = folder.Bytes(data)
+	}
+	return files
+}
+
+func (s *solveCommand) openFolder(monitor *pdesur.Monitor) (err error) {
+	s.output = report.Output{Name: s.spec.Name, TOML: s.spec.TOML, ModeNames: s.spec.ModeNames, AllLevels: s.allLevels, Pictures: !s.noReport}
+	names := slices.AppendSeq(append(s.output.Names(s.spec.Mesh().Dim()), checkpoint.Name), maps.Keys(s.problemFiles()))
+	if s.folder, err = folder.Open(s.out, names...); err != nil {
+		return err
+	}
+	s.keeper = checkpoint.New(s.folder, s.spec.Fingerprint())
+	if monitor.Checkpoint = s.keeper.Observe; !s.resume {
+		return nil
+	}
+	if monitor.Resume, err = s.keeper.Load(); err == nil && monitor.Resume == nil {
+		s.note("there is no checkpoint in %s; starting from the beginning", s.out)
+	} else if err == nil {
+		s.note("going on from iteration %d on %d cells", monitor.Resume.Iterations, monitor.Resume.Cells)
+	}
+	return err
+}
+
+func (s *solveCommand) write(ctx context.Context) error {
+	interrupted := s.output.Status == pdesur.Interrupted
+	if interrupted {
+		s.keeper.Flush()
+		s.output.AllLevels = false
+	}
+	if s.keeper.Err != nil {
+		s.warn("a checkpoint was lost: " + s.keeper.Err.Error())
+	}
+	if s.output.Best == nil && s.folder.Has(report.ResultFile) {
+		s.warn("there is no control to write, so the earlier result in " + s.out + " is kept")
+		return nil
+	}
+	files, err := s.output.Files(context.WithoutCancel(ctx))
+	if err != nil {
+		return err
+	}
+	problem := s.problemFiles()
+	maps.Copy(files, problem)
+	return s.folder.Write(files, report.ResultFile, func(name string) bool {
+		inUse := problem == nil && (name == problemFile || strings.HasPrefix(name, "inputs/"))
+		ofSweep := strings.HasPrefix(name, "sweep.") || strings.HasPrefix(name, "slurm/")
+		return !inUse && !ofSweep && (name != checkpoint.Name || !interrupted)
+	})
+}

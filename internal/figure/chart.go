@@ -1,0 +1,193 @@
+// Package figure draws fields as PNG pictures and curves as SVG charts.
+package figure
+
+import (
+	"bytes"
+	"image/color"
+	"math"
+	"strconv"
+
+	"gonum.org/v1/plot"
+	"gonum.org/v1/plot/plotter"
+	"gonum.org/v1/plot/vg"
+	"gonum.org/v1/plot/vg/draw"
+	"gonum.org/v1/plot/vg/vgimg"
+	"gonum.org/v1/plot/vg/vgsvg"
+)
+
+// Series is a curve.
+type Series struct {
+	Name   string
+	X, Y   []float64
+	Colour int // equal numbers give equal colours
+	Dashed bool
+	// Steps holds each Y from its X to the next; X then has one more entry.
+	Steps bool
+	Marks bool
+}
+
+// Chart is curves on common axes. A logarithmic axis leaves out what is not positive.
+type Chart struct {
+	Title, X, Y string
+	LogX, LogY  bool
+	Series      []Series
+	YNames      []string // if set, these label Y = 0, 1, ...
+}
+
+// colours is the palette of Okabe and Ito, which colour-blind readers can tell apart.
+var colours = []color.RGBA{
+	{0, 114, 178, 255}, {213, 94, 0, 255}, {0, 158, 115, 255}, {204, 121, 167, 255}, {230, 159, 0, 255}, {86, 180, 233, 255}, {0, 0, 0, 255},
+}
+
+// maxPoints is about the most points of a curve that are drawn.
+const maxPoints = 4096
+
+func newPlot(title, x, y string) *plot.Plot {
+	p := plot.New()
+	p.Title.Text, p.X.Label.Text, p.Y.Label.Text = title, x, y
+	p.X.Tick.Marker, p.Y.Tick.Marker = ticks{}, ticks{}
+	p.Title.Padding = 6
+	return p
+}
+
+// ticks puts labels at multiples of 1, 2 or 5 times a power of ten, whatever the
+// size of the numbers.
+type ticks struct{ whole bool }
+
+func (t ticks) Ticks(low, high float64) (list []plot.Tick) {
+	step := math.Pow(10, math.Floor(math.Log10((high-low)/4)))
+	for _, factor := range []float64{2, 2.5, 2} {
+		if (high-low)/step > 8 {
+			step *= factor
+		}
+	}
+	if t.whole {
+		step = max(1, step)
+	}
+	for k, first := 0.0, math.Ceil(low/step-1e-9); k < 12 && (first+k)*step <= high+1e-9*step; k++ {
+		v := (first+k)*step + 0
+		label := strconv.FormatFloat(v, 'g', 10, 64)
+		if size := max(-low, high); size >= 1e5 || size < 1e-3 {
+			label = strconv.FormatFloat(v, 'g', max(3, int(math.Log10(size/step))+1), 64)
+		}
+		if v == 0 {
+			label = "0"
+		}
+		list = append(list, plot.Tick{Value: min(max(v, low), high), Label: label})
+	}
+	return list
+}
+
+// decades labels powers of ten.
+type decades struct{}
+
+func (decades) Ticks(low, high float64) (list []plot.Tick) {
+	first, last := int(math.Round(math.Log10(low))), int(math.Round(math.Log10(high)))
+	for e := first; e <= last; e += 1 + (last-first)/9 {
+		list = append(list, plot.Tick{Value: math.Pow10(e), Label: "1e" + strconv.Itoa(e)})
+	}
+	return list
+}
+
+func logarithmic(a *plot.Axis) {
+	a.Scale, a.Tick.Marker = plot.LogScale{}, decades{}
+	a.Min, a.Max = math.Pow10(int(math.Floor(math.Log10(a.Min)))), math.Pow10(int(math.Floor(math.Log10(a.Max)))+1)
+}
+
+func (c *Chart) points(s *Series) (points plotter.XYs) {
+	for i := 0; i < len(s.Y); i += 1 + len(s.Y)/(maxPoints+2) {
+		x, y := s.X[i], s.Y[i]
+		if math.Abs(x)+math.Abs(y) < 1e300 && (x > 1e-300 || !c.LogX) && (y > 1e-300 || !c.LogY) {
+			if n := len(points); s.Steps && n > 0 && points[n-1].Y == y {
+				continue
+			}
+			points = append(points, plotter.XY{X: x, Y: y})
+		}
+	}
+	if s.Steps && points != nil {
+		points = append(points, plotter.XY{X: s.X[len(s.Y)], Y: points[len(points)-1].Y})
+	}
+	return points
+}
+
+// plot returns nil if there is nothing to draw. The legend goes beside the axes.
+func (c *Chart) plot() (*plot.Plot, *plot.Legend) {
+	p, legend, whole := newPlot(c.Title, c.X, c.Y), plot.NewLegend(), true
+	p.Add(&plotter.Grid{Vertical: draw.LineStyle{Color: color.Gray{Y: 230}, Width: 0.5}, Horizontal: draw.LineStyle{Color: color.Gray{Y: 230}, Width: 0.5}})
+	for i := range c.Series {
+		s := &c.Series[i]
+		points := c.points(s)
+		if points == nil {
+			continue
+		}
+		line := &plotter.Line{XYs: points, LineStyle: draw.LineStyle{Color: colours[s.Colour%len(colours)], Width: 1.1}}
+		if s.Dashed {
+			line.Dashes = []vg.Length{4, 3}
+		}
+		if s.Steps {
+			line.StepStyle = plotter.PostStep
+		}
+		if p.Add(line); s.Marks {
+			p.Add(&plotter.Scatter{XYs: points, GlyphStyle: draw.GlyphStyle{Color: line.Color, Radius: 2.2, Shape: draw.CircleGlyph{}}})
+		}
+		if s.Name != "" && i < 14 {
+			legend.Add(string([]rune(s.Name)[:min(22, len([]rune(s.Name)))]), line)
+		}
+		for _, point := range points {
+			whole = whole && point.X == math.Trunc(point.X)
+		}
+	}
+	if math.IsInf(p.X.Min, 0) {
+		return nil, nil
+	}
+	if p.X.Tick.Marker = (ticks{whole}); c.LogX {
+		logarithmic(&p.X)
+	}
+	if c.LogY {
+		logarithmic(&p.Y)
+	} else {
+		margin := max(0.04*(p.Y.Max-p.Y.Min), 1e-9*max(p.Y.Max, -p.Y.Min))
+		p.Y.Min, p.Y.Max = p.Y.Min-margin, p.Y.Max+margin
+	}
+	if c.YNames != nil && len(c.YNames) <= 20 {
+		p.NominalY(c.YNames...)
+		p.Y.Min, p.Y.Max = -0.3, float64(len(c.YNames))-0.7
+	}
+	legend.Top, legend.Left, legend.YOffs = true, true, -24
+	return p, &legend
+}
+
+// The size of a chart, and the width of its legend, in points.
+const chartWidth, chartHeight, legendWidth = 480, 260, 125
+
+func (c *Chart) draw(canvas vg.CanvasSizer) bool {
+	p, legend := c.plot()
+	if p == nil {
+		return false
+	}
+	area := draw.New(canvas)
+	area.FillPolygon(color.White, []vg.Point{{}, {X: chartWidth}, {X: chartWidth, Y: chartHeight}, {Y: chartHeight}})
+	p.Draw(draw.Crop(area, 4, -legendWidth, 4, -4))
+	legend.Draw(draw.Crop(area, chartWidth-legendWidth+8, 0, 0, 0))
+	return true
+}
+
+// SVG returns the chart, or nil if it has no points.
+func (c *Chart) SVG() []byte {
+	canvas := vgsvg.New(chartWidth, chartHeight)
+	if !c.draw(canvas) {
+		return nil
+	}
+	var out bytes.Buffer
+	_, _ = canvas.WriteTo(&out) // a Buffer does not fail
+	return out.Bytes()
+}
+
+// PNG returns the chart, or nil if it has no points.
+func (c *Chart) PNG() []byte {
+	canvas := vgimg.NewWith(vgimg.UseWH(chartWidth, chartHeight), vgimg.UseDPI(dpi))
+	if !c.draw(canvas) {
+		return nil
+	}
+	return encode(canvas.Image())
+}

@@ -1,0 +1,146 @@
+package figure
+
+import (
+	"bytes"
+	"fmt"
+	"image"
+	"image/color"
+	"image/png"
+	"math"
+	"sync"
+
+	"gonum.org/v1/plot"
+	"gonum.org/v1/plot/palette/moreland"
+	"gonum.org/v1/plot/plotter"
+	"gonum.org/v1/plot/vg"
+	"gonum.org/v1/plot/vg/draw"
+	"gonum.org/v1/plot/vg/vgimg"
+
+	"github.com/pdesur/pdesur/mesh"
+)
+
+// dpi makes a point two pixels.
+const dpi = 144
+
+// shades runs from dark violet to yellow, with lightness rising evenly.
+var shades = sync.OnceValue(func() []color.Color {
+	scale, err := moreland.NewLuminance([]color.Color{
+		color.RGBA{68, 1, 84, 255}, color.RGBA{59, 82, 139, 255}, color.RGBA{33, 145, 140, 255}, color.RGBA{94, 201, 98, 255}, color.RGBA{253, 231, 37, 255},
+	})
+	if err != nil {
+		panic(err) // the colours above do rise in lightness
+	}
+	scale.SetMin(0)
+	scale.SetMax(1)
+	return scale.Palette(256).Colors()
+})
+
+func shade(fraction float64) color.Color { return shades()[int(255*min(max(fraction, 0), 1)+0.5)] }
+
+// Picture is a field on a slice.
+type Picture struct {
+	Title     string
+	Array     mesh.Array
+	Low, High float64 // the ends of the colour bar
+	// Modes, if set, replaces the colour bar by a legend: the array then holds
+	// numbers of modes, or -1 for none, and Shades each mode's place on the scale.
+	Modes  []string
+	Shades []float64
+}
+
+var noControl = color.Gray{Y: 215}
+
+func (p *Picture) colour(v float64) color.Color {
+	switch {
+	case math.IsNaN(v):
+		return color.White
+	case p.Modes == nil:
+		return shade((v - p.Low) / (p.High - p.Low))
+	case v < 0:
+		return noControl
+	}
+	return shade(p.Shades[int(v)])
+}
+
+// PNG draws the picture with axes.
+func (p Picture) PNG(s *Slice) []byte {
+	if !(p.High-p.Low > 1e-9*max(p.High, -p.Low)) {
+		margin := max(1e-3*math.Abs(p.Low), 1e-300)
+		if p.Low == 0 {
+			margin = 1
+		}
+		p.Low, p.High = p.Low-margin, p.High+margin
+	}
+	if s.mesh.Dim() == 3 {
+		p.Title += fmt.Sprintf(" at %c = %.3g", "xyz"[s.axes[2]], s.position)
+	}
+	low, high := s.mesh.Bounds()
+	frame := newPlot(p.Title, string("xyz"[s.axes[0]]), string("xyz"[s.axes[1]]))
+	frame.X.Min, frame.X.Max, frame.Y.Min, frame.Y.Max = low[s.axes[0]], high[s.axes[0]], low[s.axes[1]], high[s.axes[1]]
+	frame.BackgroundColor = nil
+	// Measure the margins that the axes take, and leave the field its exact size.
+	const side, margin = 95, 6
+	probe := draw.New(vgimg.New(1, 1))
+	probe.Max = vg.Point{X: 400, Y: 400}
+	inner := frame.DataCanvas(probe).Size()
+	width, height := vg.Length(s.width)/2+400-inner.X, vg.Length(s.height)/2+400-inner.Y
+	total := vg.Point{X: width + side + 2*margin, Y: max(height, 150) + 2*margin}
+	canvas := vgimg.NewWith(vgimg.UseWH(total.X, total.Y), vgimg.UseDPI(dpi))
+	area := draw.New(canvas)
+	area.Rectangle = vg.Rectangle{Min: vg.Point{X: margin, Y: margin}, Max: vg.Point{X: margin + width, Y: margin + height}}
+	frame.Draw(area)
+	field := frame.DataCanvas(area).Rectangle
+	out := canvas.Image()
+	left, top := int(2*field.Min.X+0.5), out.Bounds().Dy()-int(2*field.Max.Y+0.5)
+	for i := range s.pixels {
+		c := p.colour(s.value(&p.Array, i))
+		if s.onEdge(i) {
+			r, g, b, _ := c.RGBA()
+			c = color.RGBA{uint8(r / 400), uint8(g / 400), uint8(b / 400), 255}
+		}
+		out.Set(left+i%s.width, top+i/s.width, c)
+	}
+	area.Rectangle = vg.Rectangle{Min: vg.Point{X: field.Max.X + 14, Y: field.Min.Y}, Max: vg.Point{X: total.X, Y: max(field.Max.Y, total.Y-30)}}
+	p.drawKey(area)
+	return encode(out)
+}
+
+// swatch is a legend entry.
+type swatch struct{ color.Color }
+
+func (s swatch) Thumbnail(c *draw.Canvas) {
+	c.FillPolygon(s.Color, []vg.Point{c.Min, {X: c.Max.X, Y: c.Min.Y}, c.Max, {X: c.Min.X, Y: c.Max.Y}})
+}
+
+func (p *Picture) drawKey(area draw.Canvas) {
+	if p.Modes != nil {
+		legend := plot.NewLegend()
+		legend.Top, legend.Left, legend.ThumbnailWidth, legend.Padding = true, true, 12, 3
+		for i, name := range p.Modes {
+			if i%(1+len(p.Modes)/13) == 0 {
+				legend.Add(fmt.Sprintf("%d: %.10s", i, name), swatch{shade(p.Shades[i])})
+			}
+		}
+		if p.Low < 0 {
+			legend.Add("no control", swatch{noControl})
+		}
+		legend.Draw(area)
+		return
+	}
+	bar := image.NewRGBA(image.Rect(0, 0, 1, 256))
+	for y := range 256 {
+		bar.Set(0, y, shade(1-float64(y)/255))
+	}
+	key := newPlot("", "", "")
+	key.HideX()
+	key.Y.Padding, key.BackgroundColor = 0, nil
+	key.Add(plotter.NewImage(bar, 0, p.Low, 1, p.High))
+	area.Max.X = key.DataCanvas(area).Min.X + 12
+	key.Draw(area)
+}
+
+func encode(picture image.Image) []byte {
+	var out bytes.Buffer
+	_ = (&png.Encoder{CompressionLevel: png.BestSpeed}).Encode(&out, picture) // a Buffer does not fail
+	return out.Bytes()
+}

@@ -1,0 +1,206 @@
+// Package folder writes files so that a failure damages nothing: all files of a
+// result are written aside first and then moved into place, and a file that
+// pdesur did not write is never replaced or removed.
+package folder
+
+import (
+	"bufio"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"maps"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/pdesur/pdesur/internal/fault"
+)
+
+// manifest lists the files that pdesur wrote, and staging starts the names of
+// folders that hold unfinished ones.
+const (
+	manifest = ".pdesur-files"
+	staging  = ".pdesur-partial-"
+)
+
+// Files maps names, with forward slashes, to functions that write the content.
+// They are called concurrently.
+type Files map[string]func(io.Writer) error
+
+// Bytes returns the function that writes data.
+func Bytes(data []byte) func(io.Writer) error {
+	return func(w io.Writer) error {
+		_, err := w.Write(data)
+		return err
+	}
+}
+
+// Folder is an output folder.
+type Folder struct {
+	Path    string
+	ours    map[string]bool
+	created bool
+}
+
+func cause(err error) error {
+	for next := err; next != nil; next = errors.Unwrap(err) {
+		err = next
+	}
+	return err
+}
+
+// Open makes the folder if need be, and checks that it can be written and that
+// none of the names belongs to somebody else's file.
+func Open(path string, names ...string) (*Folder, error) {
+	_, err := os.Stat(path)
+	f := &Folder{Path: path, ours: map[string]bool{}, created: errors.Is(err, fs.ErrNotExist)}
+	listed, _ := os.ReadFile(f.Join(manifest))
+	for name := range strings.SplitSeq(string(listed), "\n") {
+		if filepath.IsLocal(name) {
+			f.ours[name] = true
+		}
+	}
+	if err := f.checkFree(names); err != nil {
+		return nil, err
+	}
+	probe := ""
+	if err = os.MkdirAll(path, 0o777); err == nil {
+		probe, err = os.MkdirTemp(path, staging)
+	}
+	if err != nil {
+		return nil, fault.New("--out", "cannot write to %s: %v; choose another folder", path, cause(err))
+	}
+	// Clear away what a killed run left, but not what a running one is writing.
+	entries, _ := os.ReadDir(path)
+	for _, entry := range entries {
+		if info, err := entry.Info(); err == nil && strings.HasPrefix(entry.Name(), staging) && time.Since(info.ModTime()) > time.Hour {
+			_ = os.RemoveAll(f.Join(entry.Name()))
+		}
+	}
+	return f, os.Remove(probe)
+}
+
+// Join returns the path of a file.
+func (f *Folder) Join(name string) string { return filepath.Join(f.Path, filepath.FromSlash(name)) }
+
+// Has reports whether pdesur wrote a file that is still there.
+func (f *Folder) Has(name string) bool {
+	_, err := os.Lstat(f.Join(name))
+	return err == nil && f.ours[name]
+}
+
+func (f *Folder) checkFree(names []string) error {
+	for _, name := range names {
+		if _, err := os.Lstat(f.Join(name)); err == nil && !f.ours[name] {
+			return fault.New("--out", "%s exists, and pdesur did not write it; move it away, or choose another folder", f.Join(name))
+		}
+	}
+	return nil
+}
+
+// Abandon removes the folder if Open made it and it is still empty.
+func (f *Folder) Abandon() {
+	if f.created {
+		_ = os.Remove(f.Path)
+	}
+}
+
+// Write writes all files or none. The one named last is moved into place last.
+// Earlier files of pdesur are removed if stale is given and says so.
+func (f *Folder) Write(files Files, last string, stale func(name string) bool) error {
+	names := slices.Sorted(maps.Keys(files))
+	if i := slices.Index(names, last); i >= 0 {
+		names = append(slices.Delete(names, i, i+1), last)
+	}
+	if err := f.checkFree(names); err != nil {
+		return err
+	}
+	aside, err := os.MkdirTemp(f.Path, staging)
+	if err != nil {
+		return failure(f.Path, err)
+	}
+	defer os.RemoveAll(aside)
+	var group errgroup.Group
+	group.SetLimit(4)
+	for i, name := range names {
+		group.Go(func() error { return failure(f.Join(name), create(filepath.Join(aside, fmt.Sprint(i)), files[name])) })
+	}
+	if err := group.Wait(); err != nil {
+		return err
+	}
+	for _, name := range names {
+		f.ours[name] = true
+	}
+	if err := f.saveManifest(); err != nil {
+		return err
+	}
+	for i, name := range names {
+		if err = os.MkdirAll(filepath.Dir(f.Join(name)), 0o777); err == nil {
+			err = os.Rename(filepath.Join(aside, fmt.Sprint(i)), f.Join(name))
+		}
+		if err != nil {
+			return failure(f.Join(name), err)
+		}
+	}
+	count := len(f.ours)
+	maps.DeleteFunc(f.ours, func(name string, _ bool) bool {
+		return files[name] == nil && stale != nil && stale(name) && f.remove(name)
+	})
+	if len(f.ours) == count {
+		return nil
+	}
+	return f.saveManifest()
+}
+
+func (f *Folder) remove(name string) bool {
+	err := os.Remove(f.Join(name))
+	if dir := filepath.Dir(name); dir != "." {
+		_ = os.Remove(f.Join(dir)) // only if it is empty
+	}
+	return err == nil || errors.Is(err, fs.ErrNotExist)
+}
+
+func (f *Folder) saveManifest() error {
+	return WriteFile(f.Join(manifest), Bytes([]byte(strings.Join(slices.Sorted(maps.Keys(f.ours)), "\n")+"\n")))
+}
+
+func failure(path string, err error) error {
+	if err == nil {
+		return nil
+	}
+	return fmt.Errorf("cannot write %s: %w; what was there before is unchanged", path, cause(err))
+}
+
+func create(path string, write func(io.Writer) error) error {
+	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	buffered := bufio.NewWriterSize(file, 1<<16)
+	if err := write(buffered); err != nil {
+		return err
+	}
+	if err := buffered.Flush(); err != nil {
+		return err
+	}
+	return file.Sync()
+}
+
+// WriteFile replaces one file at once, or leaves it as it was.
+func WriteFile(path string, write func(io.Writer) error) error {
+	aside, err := os.MkdirTemp(filepath.Dir(path), staging)
+	if err != nil {
+		return failure(path, err)
+	}
+	defer os.RemoveAll(aside)
+	if err = create(filepath.Join(aside, "0"), write); err == nil {
+		err = os.Rename(filepath.Join(aside, "0"), path)
+	}
+	return failure(path, err)
+}

@@ -1,0 +1,229 @@
+package switched
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/blas"
+	"gonum.org/v1/gonum/blas/blas64"
+	"gonum.org/v1/gonum/lapack/lapack64"
+)
+
+// scheme is an integrator, and how many steps it takes on each interval.
+type scheme struct {
+	*tableau
+	steps int
+}
+
+// tableau is a Runge-Kutta method whose matrix is lower triangular.
+type tableau struct {
+	a    [][]float64 // each row ends on the diagonal
+	b, c []float64
+}
+
+const gamma = 0.43586652150845899942
+
+var (
+	explicit = &tableau{[][]float64{{0}, {0.5, 0}, {0, 0.5, 0}, {0, 0, 1, 0}}, []float64{1.0 / 6, 1.0 / 3, 1.0 / 3, 1.0 / 6}, []float64{0, 0.5, 0.5, 1}}
+	lastRow  = []float64{(-6*gamma*gamma + 16*gamma - 1) / 4, (6*gamma*gamma - 20*gamma + 5) / 4, gamma}
+	implicit = &tableau{[][]float64{{gamma}, {(1 - gamma) / 2, gamma}, lastRow}, lastRow, []float64{gamma, (1 + gamma) / 2, 1}}
+)
+
+// stepper integrates over one interval. It serves one goroutine.
+//
+// Its vectors have the states and two integrals, of the common and of the modes'
+// own running cost. Where derivatives are wanted, each entry is followed by those
+// with respect to the first state, the weights and the scaled continuous controls.
+type stepper struct {
+	*Config
+	scheme
+	nx, nu, nz int
+	width      int // 1, or 1+nz with derivatives
+
+	weights []float64
+	point   []float64 // the argument of the user's functions
+	y, base []float64
+	slopes  [][]float64
+	// The blended right-hand side, and its derivatives in the layout of z.
+	rate, partial    []float64
+	values, gradient []float64
+	lu               blas64.General
+	pivots           []int
+}
+
+func newStepper(c *Config, s scheme) *stepper {
+	nx, nu := len(c.States), len(c.Continuous)
+	nz := nx + len(c.Modes) + nu
+	vector := func() []float64 { return make([]float64, (nx+2)*(1+nz)) }
+	st := &stepper{
+		Config: c, scheme: s, nx: nx, nu: nu, nz: nz, point: make([]float64, nx+nu), y: vector(), base: vector(),
+		rate: make([]float64, nx+2), partial: vector(), values: make([]float64, nx), gradient: make([]float64, nx*(nx+nu)),
+		lu: blas64.General{Rows: nx, Cols: nx, Stride: nx, Data: make([]float64, nx*nx)}, pivots: make([]int, nx),
+	}
+	for range s.b {
+		st.slopes = append(st.slopes, vector())
+	}
+	return st
+}
+
+// begin starts an interval.
+func (s *stepper) begin(x, weights, controls []float64, derivatives bool) {
+	if s.weights, s.width = weights, 1; derivatives {
+		s.width += s.nz
+	}
+	clear(s.y[:(s.nx+2)*s.width])
+	for i, v := range x {
+		if s.y[i*s.width] = v; derivatives {
+			s.y[i*s.width+1+i] = 1
+		}
+	}
+	for j, u := range s.Continuous {
+		s.point[s.nx+j] = u.Lower + controls[j]*(u.Upper-u.Lower)
+	}
+}
+
+func (s *stepper) moveTo(y []float64) {
+	for i := range s.nx {
+		s.point[i] = y[i*s.width]
+	}
+}
+
+// add adds a function with n entries, times a mode's weight (1 for mode -1), to
+// the right-hand side from a row on.
+func (s *stepper) add(f Func, row, n, mode int, t float64, derivatives bool) {
+	weight, columns := 1.0, s.nx+s.nu
+	if mode >= 0 {
+		weight = s.weights[mode]
+	}
+	if f == nil || weight == 0 && s.width == 1 {
+		return
+	}
+	var gradient []float64
+	if derivatives {
+		gradient = s.gradient[:n*columns]
+	}
+	f(s.values[:n], gradient, t, s.point)
+	for i, v := range s.values[:n] {
+		partial := s.partial[(row+i)*s.nz:][:s.nz]
+		if weight != 0 {
+			s.rate[row+i] += weight * v
+		}
+		if !derivatives || weight == 0 && v-v != 0 {
+			continue
+		}
+		if mode >= 0 {
+			partial[s.nx+mode] = v
+		}
+		for j, g := range gradient[i*columns:][:s.nx] {
+			partial[j] += weight * g
+		}
+		for j, u := range s.Continuous {
+			partial[s.nz-s.nu+j] += weight * gradient[i*columns+s.nx+j] * (u.Upper - u.Lower)
+		}
+	}
+}
+
+// blend evaluates the right-hand side at s.point.
+func (s *stepper) blend(t float64, derivatives bool) {
+	if clear(s.rate); derivatives {
+		clear(s.partial)
+	}
+	s.add(s.Running, s.nx, 1, -1, t, derivatives)
+	for i := range s.Modes {
+		s.add(s.Modes[i].Rates, 0, s.nx, i, t, derivatives)
+		s.add(s.Modes[i].Running, s.nx+1, 1, i, t, derivatives)
+	}
+}
+
+// chain sets dst to a row of the right-hand side, with its derivatives if the
+// states have those in y.
+func (s *stepper) chain(dst []float64, row int, y []float64) {
+	if dst[0] = s.rate[row]; s.width == 1 {
+		return
+	}
+	partial, out := s.partial[row*s.nz:][:s.nz], dst[1:s.width]
+	for j := range out {
+		sum := partial[j]
+		if j < s.nx {
+			sum = 0
+		}
+		for i, p := range partial[:s.nx] {
+			sum += p * y[i*s.width+1+j]
+		}
+		out[j] = sum
+	}
+}
+
+// scalar sets dst to a function of the present state, as chain does.
+func (s *stepper) scalar(dst []float64, f Func, mode int, t float64) {
+	s.moveTo(s.y)
+	s.rate[0] = 0
+	clear(s.partial[:s.nz])
+	s.add(f, 0, 1, mode, t, s.width > 1)
+	s.chain(dst, 0, s.y)
+}
+
+// step advances y from t to t+h.
+func (s *stepper) step(t, h float64) {
+	size := (s.nx + 2) * s.width
+	base := s.base[:s.nx*s.width]
+	for i, row := range s.a {
+		copy(base, s.y)
+		for j, a := range row[:i] {
+			for l := 0; l < len(base) && a != 0; l++ {
+				base[l] += h * a * s.slopes[j][l]
+			}
+		}
+		s.moveTo(base)
+		if row[i] == 0 {
+			s.blend(t+s.c[i]*h, s.width > 1)
+		} else {
+			s.solveStage(t+s.c[i]*h, h*row[i])
+		}
+		for r := range s.nx + 2 {
+			s.chain(s.slopes[i][r*s.width:], r, base)
+		}
+	}
+	for j, b := range s.b {
+		for l, v := range s.slopes[j][:size] {
+			s.y[l] += h * b * v
+		}
+	}
+}
+
+// solveStage solves X = base + h·f(X) by Newton's method. It leaves the
+// right-hand side at X, and the derivatives of X in base.
+func (s *stepper) solveStage(t, h float64) {
+	nx, change := s.nx, s.slopes[len(s.slopes)-1][:s.nx]
+	for iteration, converged := 0, false; ; iteration++ {
+		s.blend(t, true)
+		for i := range nx {
+			for j, p := range s.partial[i*s.nz:][:nx] {
+				s.lu.Data[i*nx+j] = -h * p
+			}
+			s.lu.Data[i*nx+i]++
+			change[i] = s.base[i*s.width] + h*s.rate[i] - s.point[i]
+		}
+		if iteration == 40 || !lapack64.Getrf(s.lu, s.pivots) {
+			s.rate[0] = math.NaN()
+			return
+		}
+		if converged {
+			break
+		}
+		lapack64.Getrs(blas.NoTrans, s.lu, blas64.General{Rows: nx, Cols: 1, Stride: 1, Data: change}, s.pivots)
+		converged = true
+		for i, d := range change {
+			s.point[i] += d
+			converged = converged && math.Abs(d) <= 1e-8*(math.Abs(s.point[i])+math.Abs(s.base[i*s.width])+h*math.Abs(s.rate[i]))
+		}
+	}
+	if s.width == 1 {
+		return
+	}
+	for i := range nx {
+		for j := nx; j < s.nz; j++ {
+			s.base[i*s.width+1+j] += h * s.partial[i*s.nz+j]
+		}
+	}
+	lapack64.Getrs(blas.NoTrans, s.lu, blas64.General{Rows: nx, Cols: s.nz, Stride: s.width, Data: s.base[1:]}, s.pivots)
+}
