@@ -51,6 +51,8 @@ func (s *solver) finish(ctx context.Context) error {
 		}
 		if evaluations = p.evaluations; chosen == last || polished.score.Objective < best.score.Objective {
 			level, best = last.Level, polished
+		} else {
+			s.Control = s.grids.blank()
 		}
 	}
 	s.grids.spread(s.Control, level, best.modes)

@@ -65,12 +65,11 @@ func (g *gridSet) average(top int) {
 		}
 		child := 0
 		for k := range g.Len(level) {
-			sum := sums[k*width:][:width]
-			for end := g.Start(level, k+1); g.Start(level+1, child) < end; child++ {
-				for i, v := range g.pyramid[level+1][child*width:][:width] {
-					sum[i] += v
-				}
+			first := child
+			for end := g.Start(level, k+1); g.Start(level+1, child) < end; {
+				child++
 			}
+			addRows(sums[k*width:][:width], g.pyramid[level+1][first*width:child*width])
 		}
 	}
 }
@@ -79,21 +78,42 @@ func (g *gridSet) average(top int) {
 func (g *gridSet) integrate(sums []float64, level, lo, hi int) {
 	const batch = 256
 	m, k, end := g.Modes, lo, g.Start(level, lo+1)
-	rows := make([]float64, batch*m)
+	rows, volumes := make([]float64, batch*m), g.Mesh.Volumes()
 	for at, stop := g.Start(level, lo), g.Start(level, hi); at < stop; {
 		cells := g.Sequence()[at:min(stop, at+batch)]
 		g.weights(rows[:len(cells)*m], cells)
-		for i, cell := range cells {
+		if volumes != nil {
+			for i, cell := range cells {
+				kernel.Combine(rows[i*m:][:m], volumes[cell], rows[i*m:], 0, rows[i*m:])
+			}
+		}
+		for rest := rows; len(cells) > 0; {
 			if at == end {
 				k++
 				end = g.Start(level, k+1)
 			}
-			sum, volume := sums[k*(m+1):][:m+1], g.volume(cell)
-			for j, weight := range rows[i*m:][:m] {
-				sum[j] += weight * volume
+			n, sum := min(end-at, len(cells)), sums[k*(m+1):][:m+1]
+			addRows(sum[:m], rest[:n*m])
+			for _, cell := range cells[:n] {
+				sum[m] += g.volume(cell)
 			}
-			sum[m] += volume
-			at++
+			at, cells, rest = at+n, cells[n:], rest[n*m:]
+		}
+	}
+}
+
+// addRows adds to sum the rows of a matrix with that many columns.
+func addRows(sum, rows []float64) {
+	m := len(sum)
+	for ; len(rows) >= 4*m; rows = rows[4*m:] {
+		a, b, c, d := rows[:m], rows[m:][:m], rows[2*m:][:m], rows[3*m:][:m]
+		for j := range sum {
+			sum[j] += (a[j] + b[j]) + (c[j] + d[j])
+		}
+	}
+	for ; len(rows) > 0; rows = rows[m:] {
+		for j, v := range rows[:m] {
+			sum[j] += v
 		}
 	}
 }
@@ -187,7 +207,8 @@ func (g *gridSet) blank() []rounding.Mode {
 	return control
 }
 
-// spread gives each control cell the mode of its cell in a grid.
+// spread gives each control cell the mode of its cell in a grid. The control must
+// be blank, or have been spread from this grid or a coarser one.
 func (g *gridSet) spread(control []rounding.Mode, level int, modes []rounding.Mode) {
 	parallel.For(len(modes), g.grain(level), func(lo, hi int) {
 		if level == g.Levels() {
@@ -197,9 +218,10 @@ func (g *gridSet) spread(control []rounding.Mode, level int, modes []rounding.Mo
 			return
 		}
 		for k := lo; k < hi; k++ {
-			mode := modes[k]
-			for _, cell := range g.members(level, k) {
-				control[cell] = mode
+			if mode, cells := modes[k], g.members(level, k); control[cells[0]] != mode {
+				for _, cell := range cells {
+					control[cell] = mode
+				}
 			}
 		}
 	})
@@ -207,12 +229,35 @@ func (g *gridSet) spread(control []rounding.Mode, level int, modes []rounding.Mo
 
 // perimeter measures the interfaces of a control.
 func (g *gridSet) perimeter(control []rounding.Mode) (sum float64) {
-	g.Mesh.Faces(func(a, b int, area float64) {
-		if x, y := control[a], control[b]; x != y {
-			if min(x, y) != rounding.None || g.Background != nil && max(x, y) != *g.Background {
+	counts := func(x, y rounding.Mode) bool {
+		return x != y && (min(x, y) != rounding.None || g.Background != nil && max(x, y) != *g.Background)
+	}
+	shape := g.Mesh.Shape()
+	if shape == nil {
+		g.Mesh.Faces(func(a, b int, area float64) {
+			if counts(control[a], control[b]) {
 				sum += area
 			}
-		}
-	})
+		})
+	}
+	// On a box, the neighbour along an axis is a fixed number of cells further.
+	low, high := g.Mesh.Bounds()
+	stride := 1
+	for axis, n := range shape {
+		faces := parallel.Sum(len(control), 4*parallel.Grain, func(lo, hi int) (faces float64) {
+			for block := lo / (n * stride) * n * stride; block < hi; block += n * stride {
+				from := max(lo, block)
+				to := max(from, min(hi, block+(n-1)*stride))
+				next := control[min(from+stride, len(control)):][:to-from]
+				for i, mode := range control[from:to] {
+					if mode != next[i] && counts(mode, next[i]) {
+						faces++
+					}
+				}
+			}
+			return faces
+		})
+		sum, stride = sum+faces*(g.unit/((high[axis]-low[axis])/float64(n))), stride*n
+	}
 	return sum
 }

@@ -12,11 +12,15 @@ import (
 // axis, so it copies them from the matrix of a box with two cells a side.
 type stencil struct {
 	out, in [3]int // the extents of the two vectors
-	rows    [3][3][3]struct {
-		offsets []int
-		weights []float64
-	}
-	scratch [parallel.MaxWorkers][]float64
+	// upper has the diagonal and twice the entries after it, which gives a
+	// symmetric matrix's energy for half the work.
+	rows, upper stencilRows
+	scratch     [parallel.MaxWorkers][]float64
+}
+
+type stencilRows [3][3][3]struct {
+	offsets []int
+	weights []float64
 }
 
 func extent(shape []int, at mesh.Site) [3]int {
@@ -53,6 +57,12 @@ func newStencil(m *mesh.Mesh, to, from mesh.Site, assemble func(*Space) *linalg.
 				row.weights = append(row.weights, values[k])
 			}
 		}
+		half := &s.upper[kind/9][kind/3%3][kind%3]
+		for k, offset := range row.offsets {
+			if offset >= 0 {
+				half.offsets, half.weights = append(half.offsets, offset), append(half.weights, row.weights[k]*float64(1+min(offset, 1)))
+			}
+		}
 	}
 	return s
 }
@@ -68,9 +78,9 @@ func place(k, n int) int {
 }
 
 // line computes one line of the result, along x.
-func (s *stencil) line(dst, src []float64, line int) {
+func (s *stencil) line(dst, src []float64, all *stencilRows, line int) {
 	y, z, n := line%s.out[1], line/s.out[1], s.out[0]
-	rows, base := &s.rows[place(z, s.out[2])][place(y, s.out[1])], (z*s.in[1]+y)*s.in[0]
+	rows, base := &all[place(z, s.out[2])][place(y, s.out[1])], (z*s.in[1]+y)*s.in[0]
 	kernel.Stencil(dst[:1], src, base, rows[0].offsets, rows[0].weights)
 	if n > 1 {
 		kernel.Stencil(dst[1:n-1], src, base+1, rows[1].offsets, rows[1].weights)
@@ -82,7 +92,7 @@ func (s *stencil) Apply(dst, x []float64) {
 	n := s.out[0]
 	parallel.For(s.out[1]*s.out[2], 1+parallel.Grain/n, func(lo, hi int) {
 		for line := lo; line < hi; line++ {
-			s.line(dst[line*n:], x, line)
+			s.line(dst[line*n:], x, &s.rows, line)
 		}
 	})
 }
@@ -95,12 +105,12 @@ func (s *stencil) Energy(dst, x []float64) (energy float64) {
 		if s.scratch[worker] == nil {
 			s.scratch[worker] = make([]float64, n)
 		}
-		out, sum := s.scratch[worker], 0.0
+		out, rows, sum := s.scratch[worker], &s.upper, 0.0
 		for line := piece * each; line < min(lines, (piece+1)*each); line++ {
 			if dst != nil {
-				out = dst[line*n:][:n]
+				out, rows = dst[line*n:][:n], &s.rows
 			}
-			s.line(out, x, line)
+			s.line(out, x, rows, line)
 			sum += kernel.Dot(out, x[line*n:])
 		}
 		parts[piece] = sum

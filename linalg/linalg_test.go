@@ -109,6 +109,22 @@ func TestSolversInvertTheAssembledMatrix(t *testing.T) {
 	}
 }
 
+func TestPoissonGivesTheSameBitsForAnyThreadCount(t *testing.T) {
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(0))
+	for _, cells := range grids {
+		weights := []float64{1.5, 0.3, 2}[:len(cells)]
+		a, _, inner := laplacian(cells, weights, 0)
+		_, b := system(a, inner)
+		p, x, y := must(NewPoisson(cells, weights, 0)), make([]float64, len(b)), make([]float64, len(b))
+		runtime.GOMAXPROCS(1)
+		p.Apply(x, b)
+		runtime.GOMAXPROCS(6)
+		if p.Apply(y, b); !slices.Equal(x, y) {
+			t.Errorf("%v: the results differ", cells)
+		}
+	}
+}
+
 func TestPoissonDoesNotAllocate(t *testing.T) {
 	p, x := must(NewPoisson([]int{128, 128}, []float64{1, 1}, 0)), make([]float64, 129*129)
 	if n := testing.AllocsPerRun(5, func() { p.Solve(x) }); n != 0 {

@@ -3,6 +3,7 @@ package linalg
 import (
 	"fmt"
 	"math"
+	"runtime"
 	"slices"
 
 	"github.com/pdesur/pdesur/internal/kernel"
@@ -15,20 +16,24 @@ import (
 //
 // at the inner nodes of a two- or three-dimensional grid, with y = 0 on its
 // boundary. Vectors hold all nodes, the first axis running fastest. It
-// transforms along all axes but the last, and solves tridiagonal systems there.
+// transforms along all axes but the last, and solves tridiagonal systems there,
+// from both ends towards a middle layer and back.
 type Poisson struct {
 	sines         []*sine
 	width, layers int // nodes in a layer of the last axis; cells along that axis
 	scale         float64
-	// Each frequency's pivots converge along the last axis, the high ones
-	// quickly. A layer stores those up to the last that has not converged.
-	pivots  [][]float64
-	limit   []float64
-	strip   int
-	scratch [parallel.MaxWorkers][]float64
+	// Each frequency's pivots converge with the distance from the end, the high
+	// ones quickly. A layer stores those up to the last that has not converged.
+	pivots [][]float64
+	limit  []float64
+	// Layers are transformed in blocks, and the middle layer starts one.
+	block, middle      int
+	middlePivots, meet []float64
+	strip              int
+	scratch            [parallel.MaxWorkers][]float64
 
-	x                     []float64
-	rows, columns, strips func(worker, task int)
+	x                                     []float64
+	inwards, outwards, blocks, into, back func(worker, task int)
 }
 
 // PoissonFits reports whether [Poisson] takes these numbers of cells: two or
@@ -60,8 +65,16 @@ func NewPoisson(cells []int, weights []float64, shift float64) (*Poisson, error)
 	}
 	p.width = len(excess)
 	p.strip = min(1024, max(128, p.width/16*8))
+	if p.block = 1; last == 1 {
+		p.block = kernel.Lanes
+	}
+	if p.middle = (p.layers + p.block - 1) / (2 * p.block) * p.block; p.middle == 0 {
+		p.middle = 1
+	}
 	p.factor(excess)
-	p.rows, p.columns, p.strips = p.transformRows, p.transformColumns, p.solveStrip
+	p.inwards, p.outwards, p.blocks = p.sweepIn, p.sweepOut, p.transform
+	p.into = func(_, task int) { p.stripOf(task, p.eliminate, 1, p.depth(task%2), 1) }
+	p.back = func(_, task int) { p.stripOf(task, p.substitute, p.depth(task%2), 1, -1) }
 	return p, nil
 }
 
@@ -74,19 +87,34 @@ func (p *Poisson) factor(excess []float64) {
 		p.limit[k] = 1 / (1 + e/2 + math.Sqrt(e*(1+e/4)))
 		distance[k] = 1
 	}
-	p.pivots = make([][]float64, p.layers)
-	for j, open := 1, p.width; j < p.layers; j++ {
-		row := make([]float64, open)
-		for k := range row {
+	p.pivots, p.middlePivots, p.meet = make([][]float64, p.layers), slices.Clone(excess), make([]float64, p.width)
+	for j, open := 0, p.width; j <= max(p.depth(0), p.depth(1)); j++ {
+		p.pivots[j] = make([]float64, 0, open)
+		for k := 0; k < open && j > 0; k++ {
 			t := excess[k] + distance[k]
-			row[k] = 1 / (1 + t)
-			distance[k] = t * row[k]
+			p.pivots[j] = append(p.pivots[j], 1/(1+t))
+			distance[k] = t / (1 + t)
 		}
-		for open > 0 && math.Abs(row[open-1]-p.limit[open-1]) <= 4e-16*p.limit[open-1] {
+		for j > 0 && open > 0 && math.Abs(p.pivots[j][open-1]-p.limit[open-1]) <= 4e-16*p.limit[open-1] {
 			open--
 		}
-		p.pivots[j] = row
+		for side := range 2 {
+			if j == p.depth(side) {
+				kernel.Axpy(p.middlePivots, 1, distance)
+			}
+		}
 	}
+	for k, v := range p.middlePivots {
+		p.middlePivots[k] = 1 / v
+	}
+}
+
+// depth returns the number of inner layers between an end and the middle.
+func (p *Poisson) depth(side int) int { return [2]int{p.middle, p.layers - p.middle}[side] - 1 }
+
+// layer returns the layer at a distance from an end.
+func (p *Poisson) layer(side, distance int) []float64 {
+	return p.x[[2]int{distance, p.layers - distance}[side]*p.width:][:p.width]
 }
 
 // Apply sets dst to the solution for the right-hand side b, which makes the
@@ -109,23 +137,97 @@ func (p *Poisson) Solve(x []float64) {
 			clear(p.x[(j+1)*p.width-stride:][:stride])
 		}
 	}
-	p.transform()
-	parallel.Run(parallel.Pieces(p.width-1, p.strip), p.strips)
-	p.transform()
-	// Rounding leaks between the lanes of a transform.
-	clear(p.x[:p.width])
+	// Both ways do the same arithmetic. The first visits each layer twice, on one
+	// processor, where the second visits it four times, but can use many.
+	if runtime.GOMAXPROCS(0) <= 3 && p.middle%p.block == 0 {
+		parallel.Run(2, p.inwards)
+		p.solveMiddle()
+		parallel.Run(2, p.outwards)
+	} else {
+		blocks, strips := parallel.Pieces(p.layers, p.block), 2*parallel.Pieces(p.width, p.strip)
+		parallel.Run(blocks, p.blocks)
+		parallel.Run(strips, p.into)
+		p.solveMiddle()
+		parallel.Run(strips, p.back)
+		parallel.Run(blocks, p.blocks)
+	}
 	p.x = nil
 }
 
-func (p *Poisson) transform() {
-	if len(p.sines) == 1 {
-		parallel.Run(parallel.Pieces(p.layers, p.rowsPerTask()), p.rows)
-	} else {
-		parallel.Run(p.layers-1, p.columns)
+// blockAt returns the number of the block that holds the layer at a distance from an end.
+func (p *Poisson) blockAt(side, distance int) int {
+	return [2]int{distance, p.layers - distance}[side] / p.block
+}
+
+func (p *Poisson) sweepIn(worker, side int) {
+	// The middle layer belongs to the second side.
+	for distance := 1; distance <= p.depth(side)+side; distance++ {
+		if block := p.blockAt(side, distance); distance == 1 || block != p.blockAt(side, distance-1) {
+			p.transform(worker, block)
+		}
+		if distance <= p.depth(side) {
+			p.eliminate(side, distance, 0, p.width)
+		}
 	}
 }
 
-func (p *Poisson) rowsPerTask() int { return kernel.Lanes * max(1, 1024/p.sines[0].n) }
+func (p *Poisson) sweepOut(worker, side int) {
+	for distance := p.depth(side) + side; distance >= 1; distance-- {
+		// A block can be transformed once the layer beyond it has used it.
+		if distance == p.depth(side) && side == 0 {
+			p.substitute(side, distance, 0, p.width)
+		}
+		if distance > 1 {
+			p.substitute(side, distance-1, 0, p.width)
+		}
+		if block := p.blockAt(side, distance); distance == 1 || block != p.blockAt(side, distance-1) {
+			p.transform(worker, block)
+		}
+	}
+}
+
+func (p *Poisson) stripOf(task int, step func(side, distance, lo, hi int), first, last, direction int) {
+	lo := task / 2 * p.strip
+	for distance := first; (last-distance)*direction >= 0; distance += direction {
+		step(task%2, distance, lo, min(p.width, lo+p.strip))
+	}
+}
+
+func (p *Poisson) eliminate(side, distance, lo, hi int) {
+	row, previous, mid := p.layer(side, distance), p.layer(side, distance-1), min(hi, max(lo, len(p.pivots[distance])))
+	if mid > lo {
+		kernel.Eliminate(row[lo:mid], previous[lo:], p.pivots[distance][lo:], p.scale)
+	}
+	kernel.Eliminate(row[mid:hi], previous[mid:], p.limit[mid:], p.scale)
+}
+
+func (p *Poisson) solveMiddle() {
+	row := p.layer(0, p.middle)
+	kernel.Combine(p.meet, 1, p.layer(0, p.depth(0)), 1, p.layer(1, p.depth(1)))
+	kernel.Eliminate(row, p.meet, p.middlePivots, p.scale)
+	copy(p.meet, row)
+}
+
+func (p *Poisson) substitute(side, distance, lo, hi int) {
+	row, next, mid := p.layer(side, distance), p.meet, min(hi, max(lo, len(p.pivots[distance])))
+	if distance < p.depth(side) {
+		next = p.layer(side, distance+1)
+	}
+	if mid > lo {
+		kernel.Substitute(row[lo:mid], next[lo:], p.pivots[distance][lo:])
+	}
+	kernel.Substitute(row[mid:hi], next[mid:], p.limit[mid:])
+}
+
+// transform transforms the inner layers of a block.
+func (p *Poisson) transform(worker, block int) {
+	first := max(1, block*p.block)
+	if count := min(p.layers, (block+1)*p.block) - first; len(p.sines) == 1 {
+		p.alongRows(worker, p.x[first*p.width:], count)
+	} else if count > 0 {
+		p.alongBoth(worker, p.layer(0, first))
+	}
+}
 
 func (p *Poisson) buffers(worker int) (in, out []float64) {
 	size := (max(p.sines[0].n, p.sines[len(p.sines)-1].n) + 2) * kernel.Lanes
@@ -133,11 +235,6 @@ func (p *Poisson) buffers(worker int) (in, out []float64) {
 		p.scratch[worker] = make([]float64, 2*size)
 	}
 	return p.scratch[worker][:size], p.scratch[worker][size:]
-}
-
-func (p *Poisson) transformRows(worker, task int) {
-	first := task * p.rowsPerTask()
-	p.alongRows(worker, p.x[first*p.width:], min(p.rowsPerTask(), p.layers-first))
 }
 
 func (p *Poisson) alongRows(worker int, x []float64, rows int) {
@@ -154,10 +251,10 @@ func (p *Poisson) alongRows(worker int, x []float64, rows int) {
 	}
 }
 
-// transformColumns transforms one inner layer of a 3-D grid along both its axes.
-func (p *Poisson) transformColumns(worker, task int) {
+// alongBoth transforms a layer of a 3-D grid along both its axes.
+func (p *Poisson) alongBoth(worker int, layer []float64) {
 	in, out := p.buffers(worker)
-	layer, stride, s := p.x[(task+1)*p.width:][:p.width], p.sines[0].n+1, p.sines[1]
+	stride, s := p.sines[0].n+1, p.sines[1]
 	p.alongRows(worker, layer, s.n)
 	clear(layer[:stride])
 	for first := 1; first < stride-1; first += kernel.Lanes {
@@ -166,29 +263,21 @@ func (p *Poisson) transformColumns(worker, task int) {
 			clear(in)
 		}
 		for j := 1; j < s.n; j++ {
-			copy(in[j*kernel.Lanes:], layer[j*stride+first:][:count])
+			copyLanes(in[j*kernel.Lanes:], layer[j*stride+first:], count)
 		}
 		s.transform(out, in)
 		for j := 1; j < s.n; j++ {
-			copy(layer[j*stride+first:][:count], out[j*kernel.Lanes:])
+			copyLanes(layer[j*stride+first:], out[j*kernel.Lanes:], count)
 		}
 	}
 }
 
-func (p *Poisson) solveStrip(_, task int) {
-	lo, hi := task*p.strip, min(p.width-1, (task+1)*p.strip)
-	for j := 1; j < p.layers; j++ {
-		row, previous, mid := p.x[j*p.width:], p.x[(j-1)*p.width:], min(hi, max(lo, len(p.pivots[j])))
-		if mid > lo {
-			kernel.Eliminate(row[lo:mid], previous[lo:], p.pivots[j][lo:], p.scale)
-		}
-		kernel.Eliminate(row[mid:hi], previous[mid:], p.limit[mid:], p.scale)
+// copyLanes spares full sets of lanes the call that copy costs.
+func copyLanes(dst, src []float64, count int) {
+	if count < kernel.Lanes {
+		copy(dst[:count], src)
+		return
 	}
-	for j := p.layers - 2; j > 0; j-- {
-		row, next, mid := p.x[j*p.width:], p.x[(j+1)*p.width:], min(hi, max(lo, len(p.pivots[j])))
-		if mid > lo {
-			kernel.Substitute(row[lo:mid], next[lo:], p.pivots[j][lo:])
-		}
-		kernel.Substitute(row[mid:hi], next[mid:], p.limit[mid:])
-	}
+	lanes := [kernel.Lanes]float64(src)
+	*(*[kernel.Lanes]float64)(dst) = lanes
 }

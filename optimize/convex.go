@@ -52,18 +52,19 @@ type ConvexResult struct {
 const block = 512
 
 // sums runs body on short stretches of cells of one class, and adds up its results.
-func (c *Convex) sums(n int, body func(lo, hi int, knots []knot, scratch []float64) [4]float64) [4]float64 {
+func (c *Convex) sums(n int, body func(lo, hi int, knots []knot, scratch [3][]float64) [4]float64) [4]float64 {
 	var scratch [parallel.MaxWorkers][]float64
 	parts := make([][4]float64, parallel.Pieces(n, parallel.Grain))
 	parallel.Run(len(parts), func(worker, piece int) {
 		if scratch[worker] == nil {
-			scratch[worker] = make([]float64, 2*min(n, block))
+			scratch[worker] = make([]float64, 3*min(n, block))
 		}
 		var sum [4]float64
 		c.Cost.runs(piece*parallel.Grain, min(n, (piece+1)*parallel.Grain), func(lo, end int, knots []knot) {
 			for ; lo < end; lo += block {
 				hi := min(end, lo+block)
-				for k, v := range body(lo, hi, knots, scratch[worker][:2*(hi-lo)]) {
+				room, m := scratch[worker], hi-lo
+				for k, v := range body(lo, hi, knots, [3][]float64{room[:m], room[m : 2*m], room[2*m : 3*m]}) {
 					sum[k] += v
 				}
 			}
@@ -98,10 +99,8 @@ func newCertificate(c *Convex, u []float64) (*certificate, error) {
 	if c.Volumes == nil && !(c.Volume > 0) || c.Volumes != nil && len(c.Volumes) != len(u) || c.Cost.class != nil && len(c.Cost.class) != len(u) {
 		return nil, errors.New("optimize: every cell needs a volume and a class")
 	}
-	c.sums(len(u), func(lo, hi int, knots []knot, _ []float64) (none [4]float64) {
-		for i, v := range u[lo:hi] {
-			u[lo+i] = clamp(v, knots[0].value, knots[len(knots)-1].value)
-		}
+	c.sums(len(u), func(lo, hi int, knots []knot, _ [3][]float64) (none [4]float64) {
+		kernel.Clamp(u[lo:hi], 1, u[lo:], knots[0].value, knots[len(knots)-1].value)
 		return none
 	})
 	t := &certificate{Convex: c}
@@ -120,16 +119,16 @@ func (t *certificate) evaluate(ctx context.Context, p, u []float64, feasible boo
 		return 0, errors.New("the objective is not finite")
 	}
 	t.Evaluations++
-	sums := t.sums(len(u), func(lo, hi int, knots []knot, scratch []float64) (s [4]float64) {
-		scratch = scratch[:hi-lo]
+	sums := t.sums(len(u), func(lo, hi int, knots []knot, room [3][]float64) (s [4]float64) {
+		scratch := room[0]
 		if feasible {
-			t.Cost.relaxed(scratch, u[lo:], knots)
+			t.Cost.relaxed(scratch, room[1], u[lo:], knots)
 			s[0] = t.integral(scratch, lo)
 		}
-		leastDiscrete(scratch, u[lo:], p[lo:], knots)
+		leastDiscrete(scratch, room[1], u[lo:], p[lo:], knots)
 		s[1] = t.integral(scratch, lo)
 		if s[2] = s[1]; !t.Cost.tight {
-			t.Cost.leastPlain(scratch, u[lo:], p[lo:], knots)
+			t.Cost.leastPlain(scratch, room[1], room[2], u[lo:], p[lo:], knots)
 			s[2] = t.integral(scratch, lo)
 		}
 		return s
@@ -193,9 +192,9 @@ func (c *Convex) LBFGSB(ctx context.Context, u []float64, settings Settings) (Co
 		}
 		value, err := t.evaluate(ctx, p, point, true)
 		// Replace the true piecewise linear part by that of the increments.
-		value += linear - c.sums(len(u), func(lo, hi int, knots []knot, scratch []float64) [4]float64 {
-			scratch = scratch[:hi-lo]
-			c.Cost.relaxed(scratch, point[lo:], knots)
+		value += linear - c.sums(len(u), func(lo, hi int, knots []knot, room [3][]float64) [4]float64 {
+			scratch := room[0]
+			c.Cost.relaxed(scratch, room[1], point[lo:], knots)
 			for i, v := range point[lo:hi] {
 				scratch[i] -= curvature / 2 * v * v
 			}

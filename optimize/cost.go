@@ -4,6 +4,8 @@ import (
 	"errors"
 	"math"
 	"slices"
+
+	"github.com/pdesur/pdesur/internal/kernel"
 )
 
 // Cost is the price g(v) = l2/2·v² + l1·|v| of a control that takes one of a few
@@ -68,20 +70,32 @@ func (c *Cost) runs(lo, hi int, visit func(lo, hi int, knots []knot)) {
 	}
 }
 
-// The loops below keep their place among the knots from one cell to the next,
-// since neighbouring cells mostly agree.
+// The functions below work on at most a block of cells. Their loops keep their
+// place among the knots from one cell to the next, since neighbours mostly agree.
 
-// relaxed sets dst to the relaxed cost of u.
-func (c *Cost) relaxed(dst, u []float64, knots []knot) {
-	u = u[:len(dst)]
-	if !c.tight {
-		for i, v := range u {
-			dst[i] = c.Price(v)
+// prices sets dst to g(u), and overwrites spare.
+func (c *Cost) prices(dst, spare, u []float64) {
+	kernel.Combine(spare, c.l2/2, u, 0, u)
+	kernel.Multiply(dst, spare, u)
+	for _, sign := range [2]float64{1, -1} {
+		if c.l1 > 0 {
+			kernel.Clamp(spare, sign*c.l1, u, 0, math.Inf(1))
+			kernel.Axpy(dst, 1, spare)
 		}
+	}
+}
+
+// fewKnots is the number up to which trying all is faster than searching.
+const fewKnots = 12
+
+// relaxed sets dst to the relaxed cost of u, and overwrites spare.
+func (c *Cost) relaxed(dst, spare, u []float64, knots []knot) {
+	if !c.tight {
+		c.prices(dst, spare, u)
 		return
 	}
 	k := 0
-	for i, v := range u {
+	for i, v := range u[:len(dst)] {
 		for k > 0 && v < knots[k].value {
 			k--
 		}
@@ -95,11 +109,20 @@ func (c *Cost) relaxed(dst, u []float64, knots []knot) {
 	}
 }
 
-// leastDiscrete sets dst to the minimum of p·(v − u) + g(v) over the values v.
-func leastDiscrete(dst, u, p []float64, knots []knot) {
-	u, p = u[:len(dst)], p[:len(dst)]
+// leastDiscrete sets dst to the minimum of p·(v − u) + g(v) over the values v. It
+// overwrites spare, which is as long.
+func leastDiscrete(dst, spare, u, p []float64, knots []knot) {
+	if len(knots) <= fewKnots && 2*len(knots) <= len(spare) {
+		for k, at := range knots {
+			spare[2*k], spare[2*k+1] = at.value, at.price
+		}
+		kernel.Envelope(dst, p, spare[:2*len(knots)])
+		kernel.Multiply(spare, p, u)
+		kernel.Axpy(dst, -1, spare)
+		return
+	}
 	k := 0
-	for i, slope := range p {
+	for i, slope := range p[:len(dst)] {
 		for k > 0 && -slope <= knots[k-1].slope {
 			k--
 		}
@@ -110,24 +133,24 @@ func leastDiscrete(dst, u, p []float64, knots []knot) {
 	}
 }
 
-// leastPlain is leastDiscrete over the whole interval.
-func (c *Cost) leastPlain(dst, u, p []float64, knots []knot) {
-	u, p = u[:len(dst)], p[:len(dst)]
-	low, high, inverse := knots[0].value, knots[len(knots)-1].value, 1/c.l2
-	for i, slope := range p {
-		v := clamp(shrink(-slope, c.l1, inverse), low, high)
-		dst[i] = slope*(v-u[i]) + c.Price(v)
+// shrink replaces z by the minimiser of −z·v + l1·|v| + curvature/2·v² over the
+// interval, and overwrites spare.
+func (c *Cost) shrink(z, spare []float64, curvature float64, knots []knot) {
+	if c.l1 > 0 {
+		kernel.Clamp(spare, 1, z, -c.l1, c.l1)
+		kernel.Axpy(z, -1, spare)
 	}
+	kernel.Clamp(z, min(1/curvature, math.MaxFloat64), z, knots[0].value, knots[len(knots)-1].value)
 }
 
-func shrink(z, threshold, factor float64) float64 {
-	switch {
-	case z > threshold:
-		return (z - threshold) * factor
-	case z < -threshold:
-		return (z + threshold) * factor
-	}
-	return 0
+// leastPlain is leastDiscrete over the whole interval. It overwrites v as well.
+func (c *Cost) leastPlain(dst, spare, v, u, p []float64, knots []knot) {
+	kernel.Combine(v, -1, p, 0, p)
+	c.shrink(v, spare, c.l2, knots)
+	c.prices(dst, spare, v)
+	kernel.Axpy(v, -1, u)
+	kernel.Multiply(v, v, p)
+	kernel.Axpy(dst, 1, v)
 }
 
 func clamp(v, low, high float64) float64 {
@@ -148,17 +171,16 @@ func (c *Cost) curvature() float64 {
 	return c.l2
 }
 
-// prox sets dst to the minimiser of p·v + cost(v) + σ/2·(v − centre)². dst may be p.
-func (c *Cost) prox(dst, p, centre []float64, sigma float64, knots []knot) {
-	p, centre = p[:len(dst)], centre[:len(dst)]
-	inverse := 1 / (sigma + c.curvature())
+// prox sets dst to the minimiser of p·v + cost(v) + σ/2·(v − centre)², and
+// overwrites spare. dst may be p.
+func (c *Cost) prox(dst, spare, p, centre []float64, sigma float64, knots []knot) {
 	if !c.tight {
-		low, high := knots[0].value, knots[len(knots)-1].value
-		for i, slope := range p {
-			dst[i] = clamp(shrink(sigma*centre[i]-slope, c.l1, inverse), low, high)
-		}
+		kernel.Combine(dst, sigma, centre, -1, p)
+		c.shrink(dst, spare, sigma+c.l2, knots)
 		return
 	}
+	p, centre = p[:len(dst)], centre[:len(dst)]
+	inverse := 1 / sigma
 	k := 0
 	for i, slope := range p {
 		// On chord k the minimiser would be centre − (slope + its slope)/σ.

@@ -39,7 +39,10 @@ func (c *Convex) Newton(ctx context.Context, u []float64, settings Settings) (Co
 	s := &newton{certificate: t, w: vector(), p: vector(), u: vector(), q: vector(), centre: vector(), sigma: c.Damping}
 	err = s.absorb(ctx, s.run(ctx, &settings))
 	kernel.Release(s.w, s.p, s.u, s.q, s.centre, s.compact)
-	t.ConvexResult.Damping = s.sigma
+	// Where many cells are undecided, the start on a finer mesh is further off.
+	if t.ConvexResult.Damping = s.sigma; 50*len(s.undecided) > len(u) {
+		t.ConvexResult.Damping *= 4
+	}
 	return t.ConvexResult, err
 }
 
@@ -68,8 +71,8 @@ func (s *newton) run(ctx context.Context, settings *Settings) error {
 			return nil
 		}
 		// The gap of the proximal problem is half of energy.
-		sums := s.sums(len(s.u), func(lo, hi int, _ []knot, scratch []float64) [4]float64 {
-			r, hr := scratch[:hi-lo], scratch[hi-lo:]
+		sums := s.sums(len(s.u), func(lo, hi int, _ []knot, scratch [3][]float64) [4]float64 {
+			r, hr := scratch[0], scratch[1]
 			kernel.Combine(r, 1, s.u[lo:], -1, s.w[lo:])
 			kernel.Combine(hr, 1, s.q[lo:], -1, s.p[lo:])
 			kernel.Multiply(hr, hr, r)
@@ -81,12 +84,11 @@ func (s *newton) run(ctx context.Context, settings *Settings) error {
 		if err := s.step(ctx, energy, settings.tolerance()*s.Value); err != nil || s.done(ctx, settings) {
 			return err
 		}
-		debugf("n=%d it=%d sigma=%.1e free=%d energy=%.1e moved=%.1e gap=%.1e res=%.1e work=%d\n", len(s.u), s.Iterations, s.sigma, len(s.undecided), energy, moved, gap, s.Residual, s.work+s.Evaluations)
 		switch inner++; {
-		case energy <= max(moved, tune("G", 0.5)*gap) && (inner > 1 || s.Iterations > 0):
+		case energy <= max(moved, gap/2):
 			s.minimise(s.centre)
 			if inner <= 4 {
-				s.sigma /= tune("S", 5)
+				s.sigma /= 5
 			}
 			inner = 0
 		case inner >= 12:
@@ -120,8 +122,8 @@ func (s *newton) chooseDamping(ctx context.Context) error {
 }
 
 func (s *newton) minimise(dst []float64) {
-	s.sums(len(dst), func(lo, hi int, knots []knot, _ []float64) (none [4]float64) {
-		s.Cost.prox(dst[lo:hi], s.p[lo:], s.centre[lo:], s.sigma, knots)
+	s.sums(len(dst), func(lo, hi int, knots []knot, scratch [3][]float64) (none [4]float64) {
+		s.Cost.prox(dst[lo:hi], scratch[0], s.p[lo:], s.centre[lo:], s.sigma, knots)
 		return none
 	})
 }
@@ -131,7 +133,7 @@ func (s *newton) step(ctx context.Context, energy, wanted float64) error {
 	if !(energy > 0) {
 		return nil
 	}
-	slope, err := s.direction(ctx, energy, max(tune("E", 1e-2)*energy, 0.1*wanted))
+	slope, err := s.direction(ctx, energy, max(energy, wanted)/10)
 	if err != nil {
 		return err
 	}
@@ -225,8 +227,8 @@ func (s *newton) applyHessian(ctx context.Context, a float64, part []float64) (f
 	}
 	s.work++
 	s.Evaluations++
-	return s.sums(len(s.q), func(lo, hi int, _ []knot, scratch []float64) [4]float64 {
-		v := scratch[:hi-lo]
+	return s.sums(len(s.q), func(lo, hi int, _ []knot, scratch [3][]float64) [4]float64 {
+		v := scratch[0]
 		kernel.Combine(v, a, s.u[lo:], -a, s.w[lo:])
 		from, _ := slices.BinarySearch(s.undecided, int32(lo))
 		for j := from; j < len(part) && int(s.undecided[j]) < hi; j++ {
@@ -251,10 +253,10 @@ func (s *newton) listUndecided() {
 // way from (w, p) to (u, q).
 func (s *newton) lineSearch(first float64) float64 {
 	slopeAt := func(t float64) float64 {
-		return s.sums(len(s.u), func(lo, hi int, knots []knot, scratch []float64) [4]float64 {
-			a, b := scratch[:hi-lo], scratch[hi-lo:]
+		return s.sums(len(s.u), func(lo, hi int, knots []knot, scratch [3][]float64) [4]float64 {
+			a, b := scratch[0], scratch[1]
 			kernel.Combine(a, 1-t, s.p[lo:], t, s.q[lo:])
-			s.Cost.prox(a, a, s.centre[lo:], s.sigma, knots)
+			s.Cost.prox(a, b, a, s.centre[lo:], s.sigma, knots)
 			kernel.Axpy(a, t-1, s.w[lo:])
 			kernel.Axpy(a, -t, s.u[lo:])
 			kernel.Combine(b, 1, s.q[lo:], -1, s.p[lo:])

@@ -3,6 +3,8 @@ package rounding
 import (
 	"math"
 	"slices"
+
+	"github.com/pdesur/pdesur/internal/kernel"
 )
 
 // SumUp is sum-up rounding on a stream of cells, for sequences too long to hold.
@@ -18,45 +20,27 @@ func NewSumUp(modes int, vanishing bool) *SumUp {
 	return &SumUp{phi: make([]float64, modes), vanishing: vanishing}
 }
 
-// ordered maps floats to integers of the same order. The compiler selects among
-// integers without a branch, and which mode wins cannot be predicted.
-func ordered(x float64) int64 {
-	bits := int64(math.Float64bits(x))
-	return bits ^ int64(uint64(bits>>63)>>1)
-}
-
 // Round sets dst to the modes of the next len(dst) cells.
 func (s *SumUp) Round(dst []Mode, w Weights) {
-	s.barred = s.barred || w.Allowed != nil
-	// A mode may be chosen if its weight exceeds floor.
-	phi, gap, largest, floor := s.phi, s.gap, s.largest, -1.0
-	if s.vanishing {
+	for cell := 0; cell < len(dst) && (cell == 0 || w.Volumes != nil); cell++ {
+		if v := w.volume(cell); v > s.largest {
+			s.largest = v
+		}
+	}
+	weights, floor := w.Values, -1.0
+	switch {
+	case s.vanishing:
 		floor = 0
-	}
-	for cell := range dst {
-		row, volume := w.Values[cell*len(phi):][:len(phi)], w.volume(cell)
-		if volume > largest {
-			largest = volume
-		}
-		best, most := 0, int64(math.MinInt64)
-		for i, weight := range row {
-			sum := phi[i] + weight*volume
-			phi[i] = sum
-			if weight > floor && (w.Allowed == nil || w.Allowed[cell*len(phi)+i]) {
-				if key := ordered(sum); key > most {
-					best, most = i, key
-				}
-			}
-		}
-		phi[best] -= volume
-		dst[cell] = Mode(best)
-		for _, v := range phi {
-			if v > gap || v < -gap {
-				gap = math.Abs(v)
+	case w.Allowed != nil:
+		// A negligible weight makes a mode eligible.
+		weights, floor, s.barred = slices.Clone(weights), 0, true
+		for i, allowed := range w.Allowed {
+			if allowed && weights[i] == 0 {
+				weights[i] = 1e-200
 			}
 		}
 	}
-	s.gap, s.largest = gap, largest
+	s.gap = max(s.gap, kernel.SumUp(dst, s.phi, weights, w.Volumes, floor))
 }
 
 // Gap returns the gap so far.

@@ -9,7 +9,7 @@ import (
 )
 
 func init() {
-	if !cpu.X86.HasAVX2 || !cpu.X86.HasFMA {
+	if !cpu.X86.HasAVX2 || !cpu.X86.HasFMA || !cpu.X86.HasBMI1 {
 		return
 	}
 	dot, axpy, combine, multiply, stencil, exp = dotAVX2, axpyAVX2, combineAVX2, multiplyAVX2, stencilAVX2, expPadded
@@ -17,6 +17,7 @@ func init() {
 	gather, scatter, fold, unfold = gatherAVX2, scatterAVX2, foldAVX2, unfoldAVX2
 	radix2, radix4, eliminate, substitute = radix2AVX2, radix4AVX2, eliminateAVX2, substituteAVX2
 	update, complexUpdate = updateAVX2, complexUpdateAVX2
+	clamp, envelope, sumUp = clampAVX2, envelopeAVX2, sumUpFew
 }
 
 // expTable holds the range of arguments, log₂e, ln 2 in two parts, the number
@@ -40,6 +41,24 @@ func expPadded(dst, x []float64) {
 	}
 }
 
+// sumUpTable holds masks for the first lanes and for a single lane, then minus
+// infinity, one, and the mask that clears a sign.
+var sumUpTable = func() (table [35]uint64) {
+	for i := range 8 {
+		table[8+i] = math.MaxUint64
+	}
+	table[24], table[32], table[33], table[34] = math.MaxUint64, math.Float64bits(math.Inf(-1)), math.Float64bits(1), math.MaxInt64
+	return table
+}()
+
+// sumUpFew keeps up to eight modes in registers.
+func sumUpFew(dst []int16, phi, weights, volumes []float64, floor float64) float64 {
+	if len(phi) > 8 {
+		return sumUpGo(dst, phi, weights, volumes, floor)
+	}
+	return sumUpAVX2(dst, phi, weights, volumes, floor, &sumUpTable[0])
+}
+
 //go:noescape
 func expAVX2(dst, x []float64, table *float64)
 
@@ -60,3 +79,6 @@ func eliminateAVX2(row, previous, pivots []float64, scale float64)
 func substituteAVX2(row, next, pivots []float64)
 func updateAVX2(c []float64, ldc int, a []float64, lda, step int, b []float64, tiles int)
 func complexUpdateAVX2(c []complex128, ldc int, a []complex128, lda, step int, b []complex128, tiles int)
+func clampAVX2(dst []float64, scale float64, x []float64, low, high float64)
+func envelopeAVX2(dst, x, lines []float64)
+func sumUpAVX2(dst []int16, phi, weights, volumes []float64, floor float64, table *uint64) float64

@@ -35,6 +35,15 @@ var twins = []twin{
 		pick(p, stencilGo, stencil)(a[:n], b, 5, []int{-5, -1, 0, 7}, c[:4])
 	}},
 	{"exp", func(p bool, n int, a, b, _ []float64) { pick(p, expGo, exp)(a[:n], b[:n]) }},
+	{"clamp", func(p bool, n int, a, b, _ []float64) { pick(p, clampGo, clamp)(a[:n], -2, b[:n], -0.5, 1) }},
+	{"envelope", func(p bool, n int, a, b, c []float64) { pick(p, envelopeGo, envelope)(a[:n], b[:n], c[:2+2*(n%6)]) }},
+	{"sumUp", func(p bool, n int, a, b, c []float64) {
+		modes, control := 1+n%9, make([]int16, n)
+		a[20] = pick(p, sumUpGo, sumUp)(control, a[:modes], b[:n*modes], c[:n], -1)
+		for i, mode := range control {
+			a[21+i] = float64(mode)
+		}
+	}},
 	{"complexDot", func(p bool, n int, a, b, c []float64) {
 		asComplex(a, 1)[0] = pick(p, complexDotGo, complexDot)(asComplex(b, n), asComplex(c, n))
 	}},
@@ -86,6 +95,39 @@ func TestKernelsMatchTheirTwins(t *testing.T) {
 				}
 			}
 		}
+	}
+}
+
+func TestSumUpBreaksTiesLikeItsTwin(t *testing.T) {
+	rng := rand.New(rand.NewPCG(5, 6))
+	for modes := 2; modes <= 9; modes++ {
+		weights := make([]float64, 500*modes)
+		for i := range 4 * 500 {
+			weights[i/4*modes+rng.IntN(modes)] += 0.25
+		}
+		for _, floor := range []float64{-1, 0} {
+			got, want := make([]int16, 500), make([]int16, 500)
+			if SumUp(got, make([]float64, modes), weights, nil, floor) != sumUpGo(want, make([]float64, modes), weights, nil, floor) || !slices.Equal(got, want) {
+				t.Errorf("%d modes, floor %v: the results differ", modes, floor)
+			}
+		}
+	}
+}
+
+func TestReleasedMemoryComesBackAsZeros(t *testing.T) {
+	kept := Make[float64](5000)
+	for n := 3000; n < 2e6; n = n * 3 / 2 {
+		x := Make[float64](n)
+		if len(x) != n || cap(x) != n || Dot(x, x) != 0 {
+			t.Fatalf("%d elements are not zeros", n)
+		}
+		for i := range x {
+			x[i] = 1
+		}
+		Release(x, Make[float64](2*n))
+	}
+	if Dot(kept, kept) != 0 {
+		t.Error("arrays overlap")
 	}
 }
 

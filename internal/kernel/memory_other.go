@@ -2,6 +2,6 @@
 
 package kernel
 
-func advise[T Number]([]T, int) {}
+func advise([]byte, int) {}
 
 const adviceHuge, adviceFree = 0, 0

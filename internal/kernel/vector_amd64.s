@@ -98,10 +98,10 @@ TEXT ·stencilAVX2(SB), NOSPLIT, $0-104
 	MOVQ offsets_base+56(FP), R8
 	MOVQ offsets_len+64(FP), R9
 	MOVQ weights_base+80(FP), R10
+	CMPQ CX, $16
+	JLT  one
 
 sixteen:
-	CMPQ   CX, $16
-	JLT    one
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 	VXORPD Y2, Y2, Y2
@@ -125,6 +125,12 @@ sixteenterm:
 	ADDQ         $128, SI
 	ADDQ         $128, DI
 	SUBQ         $16, CX
+	JZ           done
+	CMPQ         CX, $16
+	JGE          sixteen
+	LEAQ         -128(SI)(CX*8), SI // the last block overlaps the one before
+	LEAQ         -128(DI)(CX*8), DI
+	MOVQ         $16, CX
 	JMP          sixteen
 
 one:

@@ -18,18 +18,41 @@ const MaxWorkers = 64
 // Grain is the length of a piece in loops that do little for each element.
 const Grain = 8192
 
-// spins is how often an idle goroutine yields before it sleeps.
-const spins = 2000
+// patience is how long an idle goroutine polls before it sleeps. It does not
+// yield meanwhile: that would move it to another processor, away from its cache.
+const patience = 300 * time.Microsecond
+
+// share is the tasks that a worker has left, packed as lo<<32 | hi. The worker
+// takes them from the front, and others that have run out from the back. So a
+// processor meets the same part of an array in loop after loop.
+type share struct {
+	atomic.Uint64
+	_ [120]byte // a cache line of its own
+}
+
+func (s *share) take(front bool) (task int, ok bool) {
+	for {
+		old := s.Load()
+		lo, hi := old>>32, old&(1<<32-1)
+		switch {
+		case lo >= hi:
+			return 0, false
+		case front && s.CompareAndSwap(old, old+1<<32):
+			return int(lo), true
+		case !front && s.CompareAndSwap(old, old-1):
+			return int(hi - 1), true
+		}
+	}
+}
 
 // pool serves one loop at a time. A loop that finds it busy runs serially.
 var pool struct {
+	shares  [MaxWorkers]share
 	busy    atomic.Bool
-	open    atomic.Bool  // body and tasks are valid
+	open    atomic.Bool  // body and workers are valid
 	inside  atomic.Int32 // helpers that may be reading them
 	epoch   atomic.Uint32
-	next    atomic.Int64
 	body    func(worker, task int)
-	tasks   int
 	workers int
 	wake    []chan struct{}
 }
@@ -53,8 +76,10 @@ func Run(tasks int, body func(worker, task int)) {
 		pool.wake = append(pool.wake, wake)
 		go help(len(pool.wake), wake)
 	}
-	pool.body, pool.tasks, pool.workers = body, tasks, workers
-	pool.next.Store(0)
+	pool.body, pool.workers = body, workers
+	for w := range workers {
+		pool.shares[w].Store(uint64(w*tasks/workers)<<32 | uint64((w+1)*tasks/workers))
+	}
 	pool.open.Store(true)
 	pool.epoch.Add(1)
 	for _, wake := range pool.wake[:workers-1] {
@@ -66,13 +91,23 @@ func Run(tasks int, body func(worker, task int)) {
 	work(0)
 }
 
+// poll reports whether done came true within the patience.
+func poll(done func() bool) bool {
+	for start := time.Now(); !done(); {
+		if time.Since(start) > patience {
+			return false
+		}
+	}
+	return true
+}
+
 func finish() {
 	pool.open.Store(false)
-	for i := 0; pool.inside.Load() != 0; i++ {
-		if i < 10*spins {
+	for waits := 0; !poll(func() bool { return pool.inside.Load() == 0 }); waits++ {
+		if waits < 20 {
 			runtime.Gosched()
 		} else {
-			time.Sleep(50 * time.Microsecond)
+			time.Sleep(patience)
 		}
 	}
 	pool.body = nil
@@ -80,12 +115,12 @@ func finish() {
 }
 
 func work(worker int) {
-	for {
-		task := int(pool.next.Add(1)) - 1
-		if task >= pool.tasks {
-			return
+	body, workers := pool.body, pool.workers
+	for i := range workers {
+		s := &pool.shares[(worker+i)%workers]
+		for task, ok := s.take(i == 0); ok; task, ok = s.take(i == 0) {
+			body(worker, task)
 		}
-		pool.body(worker, task)
 	}
 }
 
@@ -100,10 +135,7 @@ func help(worker int, wake <-chan struct{}) {
 				}
 			}
 			pool.inside.Add(-1)
-			for i := 0; wanted && pool.epoch.Load() == seen; i++ {
-				runtime.Gosched()
-				wanted = i < spins
-			}
+			wanted = wanted && poll(func() bool { return pool.epoch.Load() != seen })
 		}
 	}
 }

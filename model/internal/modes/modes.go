@@ -202,16 +202,17 @@ func (t *Table) Active(cell int) bool { return t.Layout.Class == nil || t.Layout
 // Expand sets u to the values of a control.
 func (t *Table) Expand(u []float64, control []rounding.Mode) {
 	parallel.For(len(u), parallel.Grain, func(lo, hi int) {
-		out, values := u[lo:hi], t.values
-		for i, mode := range control[lo:hi] {
-			switch {
-			case mode == rounding.None:
-				out[i] = 0
-			case t.Class == nil:
+		modes, values := control[lo:hi], t.values
+		out := u[lo:][:len(modes)]
+		if t.Class == nil {
+			for i, mode := range modes {
 				out[i] = values[mode]
-			default:
-				out[i] = t.Values(lo + i)[mode]
 			}
+			return
+		}
+		for i, mode := range modes {
+			// A cell without control has the value zero in every mode.
+			out[i] = values[int(t.Class[lo+i])*t.Layout.Modes+int(max(mode, 0))]
 		}
 	})
 }
@@ -233,22 +234,30 @@ func (t *Table) Restrict(u []float64) ([]float64, error) {
 // Weights writes each value of u as a mixture of the two allowed values next to it.
 func (t *Table) Weights(u []float64) func(dst []float64, cells []int32) {
 	return func(dst []float64, cells []int32) {
+		n, sorted, modeOf, k := t.Layout.Modes, t.Sorted[0], t.modeOf[0], 0
+		// The cells are scattered, so fetch all their values first, where the
+		// processor can wait for many at once.
 		clear(dst)
-		n, sorted, modeOf := t.Layout.Modes, t.Sorted[0], t.modeOf[0]
+		for i, cell := range cells {
+			dst[i*n] = u[cell]
+		}
 		for i, cell := range cells {
 			if t.Class != nil {
-				sorted, modeOf = t.Sorted[t.Class[cell]], t.modeOf[t.Class[cell]]
+				sorted, modeOf, k = t.Sorted[t.Class[cell]], t.modeOf[t.Class[cell]], 0
 			}
-			v, k := u[cell], 0
+			row := dst[i*n:][:n]
+			v, share := row[0], 0.0
+			for k > 0 && v < sorted[k] {
+				k--
+			}
 			for k+1 < len(sorted) && v >= sorted[k+1] {
 				k++
 			}
-			share := 0.0
-			if k+1 < len(sorted) && v > sorted[k] {
+			if row[0] = 0; k+1 < len(sorted) && v > sorted[k] {
 				share = (v - sorted[k]) / (sorted[k+1] - sorted[k])
-				dst[i*n+int(modeOf[k+1])] = share
+				row[modeOf[k+1]] = share
 			}
-			dst[i*n+int(modeOf[k])] = 1 - share
+			row[modeOf[k]] = 1 - share
 		}
 	}
 }

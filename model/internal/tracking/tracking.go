@@ -109,7 +109,7 @@ func (p *Problem) Refine(ctx context.Context) (pdesur.Problem, error) {
 }
 
 func (p *Problem) startFrom(coarse *Problem) {
-	p.Relaxed, p.convex.Damping = kernel.Make[float64](p.cells()), coarse.convex.Damping*tune("W", 1)
+	p.Relaxed, p.convex.Damping = kernel.Make[float64](p.cells()), coarse.convex.Damping
 	p.mesh.Inherit(p.Relaxed, coarse.Relaxed)
 }
 

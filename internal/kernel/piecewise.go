@@ -1,0 +1,77 @@
+package kernel
+
+import (
+	"math"
+	"unsafe"
+)
+
+var (
+	clamp    = clampGo
+	envelope = envelopeGo
+	sumUp    = sumUpGo
+)
+
+// Clamp sets dst to scale·x, cut off at low and high.
+func Clamp(dst []float64, scale float64, x []float64, low, high float64) {
+	clamp(dst, scale, x[:len(dst)], low, high)
+}
+
+func clampGo(dst []float64, scale float64, x []float64, low, high float64) {
+	for i, v := range x {
+		dst[i] = min(max(scale*v, low), high)
+	}
+}
+
+// Envelope sets dst[i] to the least value at x[i] of some lines, which are given
+// as pairs of a slope and an intercept.
+func Envelope(dst, x, lines []float64) {
+	_ = lines[1]
+	envelope(dst, x[:len(dst)], lines[:len(lines)&^1])
+}
+
+func envelopeGo(dst, x, lines []float64) {
+	for i, v := range x {
+		least := lines[0]*v + lines[1]
+		for k := 2; k < len(lines); k += 2 {
+			if value := lines[k]*v + lines[k+1]; value < least {
+				least = value
+			}
+		}
+		dst[i] = least
+	}
+}
+
+// SumUp is sum-up rounding on len(dst) cells with len(phi) weights each. In each
+// cell it adds volume times the weights to phi, picks the first largest entry
+// among those whose weight exceeds floor, and subtracts the volume there. It
+// returns the largest |phi| after any cell. volumes may be nil for ones. Both
+// versions give the same bits.
+func SumUp[M ~int16](dst []M, phi, weights, volumes []float64, floor float64) float64 {
+	if volumes != nil {
+		volumes = volumes[:len(dst)]
+	}
+	return sumUp(unsafe.Slice((*int16)(unsafe.Pointer(unsafe.SliceData(dst))), len(dst)), phi, weights[:len(dst)*len(phi)], volumes, floor)
+}
+
+func sumUpGo(dst []int16, phi, weights, volumes []float64, floor float64) (gap float64) {
+	for cell := range dst {
+		best, most, volume := 0, math.Inf(-1), 1.0
+		if volumes != nil {
+			volume = volumes[cell]
+		}
+		for i, weight := range weights[cell*len(phi):][:len(phi)] {
+			// The conversion keeps the compiler from fusing the operations.
+			if phi[i] += float64(weight * volume); weight > floor && phi[i] > most {
+				best, most = i, phi[i]
+			}
+		}
+		phi[best] -= volume
+		dst[cell] = int16(best)
+		for _, v := range phi {
+			if v > gap || v < -gap {
+				gap = math.Abs(v)
+			}
+		}
+	}
+	return gap
+}
