@@ -2,10 +2,12 @@ package pdesur
 
 import (
 	"cmp"
+	"context"
 	"math"
 	"slices"
 
 	"github.com/pdesur/pdesur/internal/kernel"
+	"github.com/pdesur/pdesur/internal/mincut"
 	"github.com/pdesur/pdesur/mesh"
 	"github.com/pdesur/pdesur/rounding"
 )
@@ -52,14 +54,9 @@ func (p *polisher) priced(modes []rounding.Mode, m move) (sum float64) {
 			break
 		}
 		for _, f := range p.faces[k] {
-			var other rounding.Mode
-			switch {
-			case f.other < 0:
-				other = *p.Background
-			case i == 1 && f.other == m.cells[0]:
+			other := p.across(modes, f)
+			if i == 1 && f.other == m.cells[0] {
 				other = m.modes[0]
-			default:
-				other = modes[f.other]
 			}
 			if other == modes[k] {
 				sum += f.area
@@ -93,12 +90,10 @@ func (p *polisher) consider(best *scoredMove, c *candidate, m move, distance flo
 		s.change += (kind.hidden + kind.seen) * s.weight / 2
 		s.weight, kind = math.Abs(s.charges[0]*s.charges[1])*distance, &p.kinds[1]
 	}
-	if s.change += (kind.hidden + tune2*kind.seen) * s.weight / 2; s.change < best.change && !p.tabu[m] {
+	if s.change += (kind.hidden + kind.seen/2) * s.weight / 2; s.change < best.change && !p.tabu[m] {
 		*best = s
 	}
 }
-
-var tune2 = tune("K", 0.5)
 
 // promising reports whether some change of cell k leads down, to first order.
 func (p *polisher) promising(c *candidate, k int) bool {
@@ -235,4 +230,46 @@ func (p *polisher) propose(c *candidate, kind *moveKind, pairs bool, attempt int
 		}
 	}
 	return modes, batch
+}
+
+// expand lets any set of cells take one mode, so that the price of the perimeter
+// plus inertia times the volume changed is least. It ignores the objective's slopes,
+// which hold for a few cells only, and mislead a cut that changes whole regions.
+func (p *polisher) expand(ctx context.Context, modes []rounding.Mode, mode rounding.Mode, inertia float64) {
+	cut, price := mincut.New(len(modes)), p.options.Finish.Perimeter
+	free := func(k int32) bool { return k >= 0 && modes[k] != mode && p.permitted(k, mode) }
+	for k := range int32(len(modes)) {
+		if !free(k) {
+			continue
+		}
+		cost := inertia * p.volumes[k]
+		for _, f := range p.faces[k] {
+			weight := price * f.area
+			switch other := p.across(modes, f); {
+			case free(f.other):
+				if other != modes[k] { // the face goes only if both change
+					weight /= 2
+					cost -= weight
+				}
+				if f.other > k {
+					cut.Join(k, f.other, weight)
+				}
+			case other == mode:
+				cost -= weight
+			case other == modes[k]:
+				cost += weight
+			}
+		}
+		cut.Costs[k] = cost
+	}
+	for _, k := range cut.Solve(ctx) {
+		modes[k] = mode
+	}
+}
+
+func (p *polisher) across(modes []rounding.Mode, f face) rounding.Mode {
+	if f.other < 0 {
+		return *p.Background
+	}
+	return modes[f.other]
 }

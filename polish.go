@@ -66,7 +66,7 @@ func (s *solver) newPolisher(level int) *polisher {
 	p := &polisher{
 		graph: g.graph(level), options: s.Options, values: g.Rank, volumes: make([]float64, g.Len(level)),
 		up: make([]rounding.Mode, g.Modes), down: make([]rounding.Mode, g.Modes), tabu: map[move]bool{}, control: s.Control,
-		budget: min(1000, max(8, s.Relaxed.Solves/2, 1e7/cells)),
+		budget: min(1000, max(8, s.Relaxed.Solves/8, 1e7/cells)),
 	}
 	p.problem, _ = s.Problem.(Sensitive)
 	order := make([]rounding.Mode, g.Modes)
@@ -87,7 +87,7 @@ func (s *solver) newPolisher(level int) *polisher {
 		}
 	}
 	if s.Finish.Perimeter > 0 {
-		p.faces = p.graph.faces()
+		p.faces, p.budget = p.graph.faces(), max(p.budget, min(150, 4e7/cells))
 	}
 	if level < g.Levels() || cells <= maxSeeds {
 		p.findCentres()
@@ -113,7 +113,7 @@ func (p *polisher) evaluate(ctx context.Context, modes []rounding.Mode) (candida
 	p.evaluations++
 	var err error
 	if c.score, err = p.problem.Sensitivity(ctx, p.fine, p.control); err != nil {
-		return c, err
+		return candidate{}, err
 	}
 	parallel.For(len(modes), p.grain(p.level), func(lo, hi int) {
 		clear(c.slopes[lo*m : hi*m])
@@ -144,15 +144,48 @@ func (p *polisher) run(ctx context.Context, start candidate) (candidate, error) 
 	}
 	// Single moves cannot dissolve a checkerboard as well as the median filter can.
 	smooth, err := p.evaluate(ctx, p.median(start.modes, 1))
+	if err == nil {
+		smooth, err = p.descend(ctx, smooth, limit, p.budget/2)
+	}
+	if smooth.slopes != nil && smooth.merit < best.merit {
+		best = smooth
+	} else if err == nil {
+		best, err = p.descend(ctx, best, limit, p.budget)
+	}
 	if err != nil {
 		return best, err
 	}
-	if smooth, err = p.descend(ctx, smooth, limit, p.budget); smooth.merit < best.merit {
-		return smooth, err
-	} else if err != nil {
-		return best, err
+	return p.simplify(ctx, best, limit)
+}
+
+// simplify escapes the many local minima of the perimeter. A minimum cut removes
+// whole features, those with the most perimeter for their size first; moves then
+// repair the objective, and the two are kept or dropped together.
+func (p *polisher) simplify(ctx context.Context, best candidate, limit float64) (candidate, error) {
+	const repair = 32 // evaluations
+	width := math.Pow(slices.Min(p.volumes), 1/float64(p.Mesh.Dim()))
+	inertia := p.options.Finish.Perimeter / width * 2
+	for failures, round := 0, 0; failures < 3 && round < 60 && p.evaluations+2 < p.budget && ctx.Err() == nil; round++ {
+		inertia /= 1.25
+		modes := slices.Clone(best.modes)
+		for mode := range rounding.Mode(p.Modes) {
+			p.expand(ctx, modes, mode, inertia)
+		}
+		if slices.Equal(modes, best.modes) {
+			continue
+		}
+		trial, err := p.evaluate(ctx, modes)
+		if err == nil {
+			trial, err = p.descend(ctx, trial, limit, min(p.budget, p.evaluations+repair))
+		}
+		if err != nil {
+			return best, err
+		}
+		if failures++; trial.merit < best.merit {
+			best, failures = trial, 0
+		}
 	}
-	return p.descend(ctx, best, limit, 2*p.budget)
+	return best, nil
 }
 
 func (p *polisher) descend(ctx context.Context, best candidate, limit float64, budget int) (candidate, error) {
@@ -180,7 +213,6 @@ func (p *polisher) descend(ctx context.Context, best candidate, limit float64, b
 			return best, err
 		}
 		p.learn(&best, &trial, kind, batch)
-		debugf("eval %d pairs=%v batch=%d merit=%.8e trial=%.8e hidden=%.1e seen=%.1e features=%d\n", p.evaluations, pairs, len(batch), best.merit, trial.merit, kind.hidden, kind.seen, len(p.features))
 		if trial.merit < best.merit && violation(trial.score.Violation) <= limit {
 			kind.failures, kind.gain, kind.batch = 0, best.merit-trial.merit, max(kind.batch, 2*len(batch))
 			best, trial = trial, best
@@ -225,12 +257,12 @@ func (p *polisher) learn(before, after *candidate, kind *moveKind, batch []score
 		kind.hidden /= 2
 		return
 	}
-	if estimate := tune("H", 0.5) * hidden / weight; kind.hidden == 0 {
+	if estimate := hidden / weight / 2; kind.hidden == 0 {
 		kind.hidden = estimate
 	} else {
 		kind.hidden = math.Sqrt(kind.hidden * estimate)
 	}
-	if len(p.features) >= min(int(tune("F", 200)), max(8, 2e7/n)) {
+	if len(p.features) >= min(200, max(8, 2e7/n)) {
 		p.features = nil // a model that is not quadratic outdates them
 		return
 	}

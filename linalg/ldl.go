@@ -263,8 +263,13 @@ func (l *LDL[T]) backward(f *front, vector []T) {
 		vector[f.pivots+k] = l.x[slot]
 	}
 	// The border's share comes first: it reads the factor in the order stored.
+	// The fronts come in falling order, which the processor does not foresee.
+	const ahead = 1024
 	at := f.offset
 	for j := range own {
+		if back := at - f.offset + size - j; f.offset-ahead-back >= 0 && size < ahead/4 {
+			kernel.Prefetch(l.factor[f.offset-ahead-back:][:size-j])
+		}
 		at += size - j
 		vector[j] = own[j] - l.dense.dot(vector[f.pivots:], l.factor[at-len(f.border):])
 	}

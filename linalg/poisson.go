@@ -40,7 +40,7 @@ type Poisson struct {
 // three, each at least 2, and all but the last a product of primes up to 13.
 func PoissonFits(cells []int) bool {
 	return (len(cells) == 2 || len(cells) == 3) && slices.Min(cells) >= 2 &&
-		!slices.ContainsFunc(cells[:len(cells)-1], func(n int) bool { return radices(n) == nil })
+		!slices.ContainsFunc(cells[:len(cells)-1], func(n int) bool { return !kernel.Transformable(n) })
 }
 
 // NewPoisson prepares a solver for the given number of cells along each axis.

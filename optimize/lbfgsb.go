@@ -1,6 +1,7 @@
 package optimize
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -13,11 +14,14 @@ import (
 type Box struct {
 	Lower, Upper []float64 // nil for no bounds; they may be equal or infinite
 	Weights      []float64 // positive; nil for ones
+	// GradientScale is the norm that the projected gradient is measured against.
+	// If it is zero, that is its norm at the start.
+	GradientScale float64
 }
 
 // LBFGSB minimises f over a box, starting from x and leaving the result there.
 // f is called only inside the box. The residual is the norm of the projected
-// gradient, relative to its norm at the start.
+// gradient, relative to box.GradientScale.
 func LBFGSB(ctx context.Context, f Objective, x []float64, box Box, settings Settings) (Result, error) {
 	return minimiseOverBox(ctx, f, x, box, settings, nil)
 }
@@ -62,7 +66,7 @@ func minimiseOverBox(ctx context.Context, f Objective, x []float64, box Box, set
 		return Result{}, errors.New("optimize: the objective or its gradient is not finite at the start")
 	}
 	for norm, idle, least := first, 0, math.Inf(1); ; norm = s.linearise() {
-		if s.Residual = norm / max(first, 1e-300); measure != nil {
+		if s.Residual = norm / max(cmp.Or(box.GradientScale, first), 1e-300); measure != nil {
 			s.Residual = measure()
 		}
 		if s.done(ctx, &settings) {

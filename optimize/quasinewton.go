@@ -11,7 +11,7 @@ import (
 )
 
 // memory is the number of steps that the quasi-Newton model remembers.
-const memory = 10
+const memory = 16
 
 // quasiNewton is the quadratic model of L-BFGS-B (Byrd, Lu, Nocedal and Zhu).
 // Its Hessian is θI − W·K⁻¹·Wᵀ with W = [Y, θS].

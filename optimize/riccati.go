@@ -52,9 +52,10 @@ func (s *stagedSolver) adjoint(constrained bool) {
 	}
 }
 
-// secondOrder sets each stage's own gradient, and the Hessian of its Lagrangian,
-// which comes from differences of the exact Jacobians.
-func (s *stagedSolver) secondOrder() {
+// secondOrder sets each stage's own gradient, and the Hessian of its Lagrangian.
+// The functions' part of that comes from differences of the exact Jacobians, or
+// unless fresh is set from the last time; the penalties' part is always exact.
+func (s *stagedSolver) secondOrder(fresh bool) {
 	nx, nz := s.nx, s.nz
 	sizes := make([]float64, nx)
 	for k := range s.Stages {
@@ -65,9 +66,9 @@ func (s *stagedSolver) secondOrder() {
 	s.eachStage(func(stage StageFunc, lo, hi int) {
 		out, shifted, z, base := make([]float64, s.no), make([]float64, s.no*nz), make([]float64, nz), make([]float64, nz)
 		for k := lo; k < hi; k++ {
-			jacobian, weights, h := s.jacobians[k*s.no*nz:], s.costates[k*s.no:][:s.no], s.hessians[k*nz*nz:][:nz*nz]
+			jacobian, weights, h := s.jacobians[k*s.no*nz:], s.costates[k*s.no:][:s.no], s.curvatures[k*nz*nz:][:nz*nz]
 			s.contract(base, jacobian, weights, 0)
-			for i := range nz {
+			for i := 0; i < nz && fresh; i++ {
 				copy(z, s.now.z[k*nz:])
 				step := math.Copysign(1e-7, 0.5-z[i])
 				if i < nx && sizes[i] > 0 {
@@ -88,6 +89,7 @@ func (s *stagedSolver) secondOrder() {
 				}
 			}
 			s.contract(s.gradients[k*nz:][:nz], jacobian[nx*nz:], weights[nx:], 0)
+			copy(s.hessians[k*nz*nz:], h)
 			s.addPenalties(k)
 		}
 	})

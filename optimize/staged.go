@@ -79,6 +79,7 @@ type stagedSolver struct {
 	lambda              []float64
 	lowDual, highDual   []float64
 	hessians, gradients []float64
+	curvatures          []float64 // the Hessians without the penalties
 	gains               []float64 // for each stage: the step, then its slope in each state
 	damping             float64
 }
@@ -229,7 +230,6 @@ func (p *Staged) Solve(ctx context.Context, controls []float64, settings Setting
 		if s.Status != Converged {
 			return s.StagedResult, nil
 		}
-		debugf("outer %d it=%d f=%.8g viol=%.1e mu=%.0e rho=%.0e tau=%.0e damp=%.0e solved=%v\n", outer, s.Iterations, s.Value, s.Violation, s.mu, s.rho, s.tau, s.damping, solved)
 		if s.Residual <= tolerance*(1+1e-9) && solved {
 			return s.StagedResult, nil
 		}
@@ -238,7 +238,7 @@ func (p *Staged) Solve(ctx context.Context, controls []float64, settings Setting
 		}
 		// Tighten only once the constraints are about as well met as they are relaxed.
 		if goal := max(tolerance, s.tau, 100*s.mu); s.Violation <= goal {
-			s.mu, s.tau, stuck, last = max(s.mu/tune("M", 10), tolerance/1000), min(s.tau, max(s.tau/10, tolerance/10)), 0, math.Inf(1)
+			s.mu, s.tau, stuck, last = max(s.mu/10, tolerance/1000), min(s.tau, max(s.tau/10, tolerance/10)), 0, math.Inf(1)
 		} else {
 			if stuck++; s.Violation < 0.9*last {
 				stuck = 0
@@ -275,12 +275,13 @@ func (s *stagedSolver) prepare() {
 	if s.scale = max(min(reach, math.Abs(s.now.cost)), 1e-3*reach); !(s.scale > 0) {
 		s.scale = max(math.Abs(s.now.cost), 1)
 	}
-	s.mu, s.rho = tune("U", 1e-3), tune("R", 10)
+	s.mu, s.rho = 1e-3, 10
 	if slices.Contains(s.Kinds, Vanishing) {
 		s.tau = 0.1
 	}
 	each := func(n int) []float64 { return make([]float64, s.Stages*n) }
 	s.lowDual, s.highDual, s.hessians, s.gradients, s.gains = each(s.nv), each(s.nv), each(s.nz*s.nz), each(s.nz), each(s.nv*(s.nx+1))
+	s.curvatures = each(s.nz * s.nz)
 	for i := range s.lowDual {
 		v := s.now.z[i/s.nv*s.nz+s.nx+i%s.nv]
 		s.lowDual[i], s.highDual[i] = s.mu/v, s.mu/(1-v)
@@ -292,7 +293,7 @@ func (s *stagedSolver) prepare() {
 func (s *stagedSolver) minimise(ctx context.Context, settings *Settings) bool {
 	merit := s.merit(&s.now)
 	defer s.measure()
-	for range 200 {
+	for step := range 200 {
 		s.measure()
 		if settings.Observe != nil {
 			settings.Observe(s.Iterate)
@@ -306,12 +307,12 @@ func (s *stagedSolver) minimise(ctx context.Context, settings *Settings) bool {
 		}
 		s.Iterations++
 		s.adjoint(true)
-		s.secondOrder()
+		s.secondOrder(step%3 == 0)
 		decrease, ok := s.factor()
 		if !ok {
 			return false
 		}
-		small := decrease < max(tune("D", 0.1)*s.mu, 1e-14*math.Abs(merit))
+		small := decrease < max(s.mu, 1e-14*math.Abs(merit))
 		next, moved := s.search(merit, decrease)
 		if merit = next; small || !moved && s.damping > 1e8 {
 			return small

@@ -4,6 +4,7 @@ package kernel
 
 import (
 	"math"
+	"unsafe"
 
 	"golang.org/x/sys/cpu"
 )
@@ -17,7 +18,7 @@ func init() {
 	gather, scatter, fold, unfold = gatherAVX2, scatterAVX2, foldAVX2, unfoldAVX2
 	radix2, radix4, eliminate, substitute = radix2AVX2, radix4AVX2, eliminateAVX2, substituteAVX2
 	update, complexUpdate = updateAVX2, complexUpdateAVX2
-	clamp, envelope, sumUp = clampAVX2, envelopeAVX2, sumUpFew
+	clamp, envelope, sumUp, prefetch = clampAVX2, envelopeAVX2, sumUpFew, prefetchLines
 }
 
 // expTable holds the range of arguments, log₂e, ln 2 in two parts, the number
@@ -82,3 +83,4 @@ func complexUpdateAVX2(c []complex128, ldc int, a []complex128, lda, step int, b
 func clampAVX2(dst []float64, scale float64, x []float64, low, high float64)
 func envelopeAVX2(dst, x, lines []float64)
 func sumUpAVX2(dst []int16, phi, weights, volumes []float64, floor float64, table *uint64) float64
+func prefetchLines(start unsafe.Pointer, bytes int)

@@ -88,3 +88,13 @@ func Release[T Number](arrays ...[]T) {
 		}
 	}
 }
+
+// prefetch has no plain twin: it only gives the processor a hint.
+var prefetch = func(unsafe.Pointer, int) {}
+
+// Prefetch starts loading an array into the cache.
+func Prefetch[T Number](x []T) {
+	if len(x) > 0 {
+		prefetch(unsafe.Pointer(&x[0]), size[T](len(x)))
+	}
+}

@@ -100,14 +100,11 @@ func unfoldGo(dst, buf []float64, place []int32) {
 	}
 }
 
-// Butterflies does one decimation-in-frequency pass over consecutive blocks of
+// butterflies does one decimation-in-frequency pass over consecutive blocks of
 // radix·m elements. For each j < m, twiddles holds the real and imaginary parts
 // of ω^(jq) for q from 1 to radix-1, with ω the block's root of unity. roots
 // holds those of the radix's own roots.
-func Butterflies(buf []float64, radix, m int, twiddles, roots []float64) {
-	if len(buf) == 0 || len(buf)%(radix*m*Lanes) != 0 {
-		panic("kernel: the buffer is not a whole number of blocks")
-	}
+func butterflies(buf []float64, radix, m int, twiddles, roots []float64) {
 	switch {
 	case radix == 4:
 		radix4(buf, twiddles[:6*m])
@@ -118,11 +115,11 @@ func Butterflies(buf []float64, radix, m int, twiddles, roots []float64) {
 	}
 }
 
-// MaxRadix is the largest radix that Butterflies takes.
-const MaxRadix = 13
+// maxRadix is the largest radix that butterflies takes.
+const maxRadix = 13
 
 func anyRadix(buf []float64, radix, m int, twiddles, roots []float64) {
-	var in [MaxRadix][Lanes]float64
+	var in [maxRadix][Lanes]float64
 	for ; len(buf) > 0; buf = buf[radix*m*Lanes:] {
 		for j := range m {
 			for r := range radix {

@@ -287,3 +287,14 @@ done:
 	VMOVSD  X1, ret_imag+56(FP)
 	VZEROUPPER
 	RET
+
+TEXT ·prefetchLines(SB), NOSPLIT, $0-16
+	MOVQ start+0(FP), SI
+	MOVQ bytes+8(FP), CX
+
+line:
+	PREFETCHT0 (SI)
+	ADDQ       $64, SI
+	SUBQ       $64, CX
+	JGT        line
+	RET

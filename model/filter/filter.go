@@ -6,6 +6,8 @@
 // a few values on each interval. Norms use three Gauss points an interval, and
 // the convolution is by FFT. Gradients are in L², with one value an interval.
 // The relaxation is convex, so a result has a lower bound.
+//
+// The FFT is that of the Poisson solver, because gonum's is markedly slower.
 package filter
 
 import (

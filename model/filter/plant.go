@@ -3,66 +3,60 @@ package filter
 import (
 	"context"
 	"math"
-	"math/bits"
-	"math/cmplx"
 	"slices"
 
-	"gonum.org/v1/gonum/dsp/fourier"
 	"gonum.org/v1/gonum/integrate/quad"
 
 	"github.com/pdesur/pdesur/internal/fault"
 	"github.com/pdesur/pdesur/internal/kernel"
-	"github.com/pdesur/pdesur/internal/parallel"
 	"github.com/pdesur/pdesur/mesh"
 	"github.com/pdesur/pdesur/model/internal/modes"
 )
 
-// plant is the convolution on one grid.
+// plant is the filter on one grid. The output at the same Gauss point of every
+// interval is a discrete convolution of the control.
 type plant struct {
-	points   [3]gaussPoint
-	step     float64
-	region   []float64 // nil for everywhere
-	spectrum []complex128
-}
-
-// gaussPoint is the output at the same place in every interval: a discrete convolution.
-type gaussPoint struct {
-	weight          float64
-	fft             *fourier.FFT
-	transfer, work  []complex128
-	signal          []float64 // padded, so that the convolution does not wrap round
-	target, relaxed []float64
+	*convolver
+	weights                 [points]float64
+	step                    float64
+	region                  []float64 // nil for everywhere
+	output, target, relaxed signal
 }
 
 func newPlant(m *mesh.Mesh, c *Config) (*plant, error) {
 	n := m.Count(mesh.Cells)
-	size := 2 << bits.Len(uint(n-1))
-	p := &plant{step: m.Volume(0), spectrum: make([]complex128, size/2+1)}
+	p := &plant{step: m.Volume(0), output: make(signal, n), target: make(signal, n)}
 	var err error
 	if p.region, err = modes.Region(m, c.Objective.Region, "objective.region"); err != nil {
 		return nil, err
 	}
 	low, high := m.Bounds()
-	var places, weights [3]float64
-	quad.Legendre{}.FixedLocations(places[:], weights[:], 0, 1)
+	var places [points]float64
+	quad.Legendre{}.FixedLocations(places[:], p.weights[:], 0, 1)
 	for q, place := range places {
-		g := &p.points[q]
-		*g = gaussPoint{weight: weights[q], fft: fourier.NewFFT(size), work: make([]complex128, size/2+1), signal: make([]float64, size)}
 		shift := (place - 0.5) * p.step
 		shifted, err := mesh.NewBox([][2]float64{{low[0] + shift, high[0] + shift}}, []int{n})
 		if err != nil {
 			return nil, fault.In("domain", err)
 		}
-		if g.target, err = shifted.Sample(c.Objective.Target, mesh.Cells); err != nil {
+		values, err := shifted.Sample(c.Objective.Target, mesh.Cells)
+		if err != nil {
 			return nil, fault.In("objective.target", err)
 		}
-		if err := c.pulseResponse(g.signal[:n], place, p.step); err != nil {
+		p.target.set(q, values)
+		if err := c.pulseResponse(values, place, p.step); err != nil {
 			return nil, err
 		}
-		kernel.Combine(g.signal, 1/float64(size), g.signal, 0, g.signal)
-		g.transfer = g.fft.Coefficients(nil, g.signal)
+		p.output.set(q, values)
 	}
+	p.convolver = newConvolver(p.output)
 	return p, nil
+}
+
+func (s signal) set(q int, values []float64) {
+	for j, v := range values {
+		s[j][q] = v
+	}
 }
 
 // pulseResponse sets dst to the output, at a place in each interval, for a
@@ -87,50 +81,36 @@ func (c *Config) pulseResponse(dst []float64, place, step float64) error {
 	return nil
 }
 
-// each computes the output for u at each Gauss point, and sums what use returns,
-// with the quadrature's weights.
-func (p *plant) each(u []float64, use func(g *gaussPoint, output []float64) [2]float64) (sums [2]float64) {
-	first := &p.points[0]
-	clear(first.signal[copy(first.signal, u):])
-	first.fft.Coefficients(p.spectrum, first.signal)
-	var parts [3][2]float64
-	parallel.Run(len(parts), func(_, q int) {
-		g := &p.points[q]
-		for i, v := range p.spectrum {
-			g.work[i] = v * g.transfer[i]
+func (p *plant) respond(u []float64) {
+	for j, v := range u {
+		p.output[j] = [points]float64{v, v, v}
+	}
+	p.apply(p.output, false)
+}
+
+// misfit subtracts share times the target from the output, keeps that on the
+// region only, and returns half its squared norm.
+func (p *plant) misfit(share float64) (sum float64) {
+	for j := range p.output {
+		x, inside := &p.output[j], 1.0
+		if p.region != nil {
+			inside = p.region[j]
 		}
-		parts[q] = use(g, g.fft.Sequence(g.signal, g.work)[:len(u)])
-	})
-	for q, part := range parts {
-		kernel.Axpy(sums[:], p.points[q].weight*p.step, part[:])
+		for q, weight := range &p.weights {
+			x[q] = inside * (x[q] - share*p.target[j][q])
+			sum += weight * x[q] * x[q]
+		}
 	}
-	return sums
+	return p.step * sum / 2
 }
 
-// misfit turns an output into its error on the region, and returns half its square.
-func (p *plant) misfit(output, target []float64, share float64) float64 {
-	kernel.Axpy(output, -share, target)
-	if p.region != nil {
-		kernel.Multiply(output, output, p.region)
-	}
-	return kernel.Dot(output, output) / 2
-}
-
-// gradient is for the target times share.
 func (p *plant) gradient(ctx context.Context, dst, u []float64, share float64) (float64, error) {
-	value := p.each(u, func(g *gaussPoint, output []float64) [2]float64 {
-		value := p.misfit(output, g.target, share)
-		clear(g.signal[len(output):])
-		for i, v := range g.fft.Coefficients(g.work, g.signal) {
-			g.work[i] = v * cmplx.Conj(g.transfer[i])
-		}
-		return [2]float64{value}
-	})[0]
-	clear(p.spectrum)
-	for _, g := range p.points {
-		kernel.ComplexAxpy(p.spectrum, complex(g.weight, 0), g.work)
+	p.respond(u)
+	value := p.misfit(share)
+	p.apply(p.output, true)
+	for j, x := range p.output {
+		dst[j] = p.weights[0]*x[0] + p.weights[1]*x[1] + p.weights[2]*x[2]
 	}
-	copy(dst, p.points[0].fft.Sequence(p.points[0].signal, p.spectrum))
 	return value, ctx.Err()
 }
 
@@ -143,53 +123,42 @@ func (p *plant) Hessian(ctx context.Context, d []float64) error {
 	return err
 }
 
-func (p *plant) Idle() (sum float64) {
-	for _, g := range p.points {
-		sum += g.weight * p.step * p.misfit(make([]float64, len(g.target)), g.target, 1)
-	}
-	return sum
+func (p *plant) Idle() float64 {
+	clear(p.output)
+	return p.misfit(1)
 }
 
 func (p *plant) Remember(_ context.Context, u []float64) error {
-	p.each(u, func(g *gaussPoint, output []float64) (none [2]float64) {
-		g.relaxed = slices.Clone(output)
-		return none
-	})
+	p.respond(u)
+	p.relaxed = slices.Clone(p.output)
 	return nil
 }
 
 func (p *plant) Track(ctx context.Context, u []float64) (value float64, l2, h1 *float64, err error) {
-	sums := p.each(u, func(g *gaussPoint, output []float64) [2]float64 {
-		distance := 0.0
-		for i, v := range g.relaxed {
-			distance += (output[i] - v) * (output[i] - v)
+	p.respond(u)
+	var distance, size float64
+	for j, relaxed := range p.relaxed {
+		for q, v := range relaxed {
+			d := p.output[j][q] - v
+			distance, size = distance+p.weights[q]*d*d, size+p.weights[q]*v*v
 		}
-		return [2]float64{p.misfit(output, g.target, 1), distance}
-	})
-	size := 0.0
-	for _, g := range p.points {
-		size += g.weight * p.step * kernel.Dot(g.relaxed, g.relaxed)
 	}
-	return sums[0], modes.Ratio(math.Sqrt(sums[1]), math.Sqrt(size)), nil, ctx.Err()
+	return p.misfit(1), modes.Ratio(math.Sqrt(distance), math.Sqrt(size)), nil, ctx.Err()
 }
 
 // Arrays gives the values at the middle of each interval.
-func (p *plant) Arrays(_ context.Context, u []float64) ([]mesh.Array, error) {
-	p.each(u, func(*gaussPoint, []float64) (none [2]float64) { return none })
-	middle := &p.points[1]
-	arrays := []mesh.Array{
-		{Name: "state", At: mesh.Cells, Values: slices.Clone(middle.signal[:len(u)])},
-		{Name: "target", At: mesh.Cells, Values: middle.target},
-	}
-	if middle.relaxed != nil {
-		arrays = append(arrays, mesh.Array{Name: "relaxed_state", At: mesh.Cells, Values: middle.relaxed})
+func (p *plant) Arrays(_ context.Context, u []float64) (arrays []mesh.Array, _ error) {
+	p.respond(u)
+	for i, s := range []signal{p.output, p.target, p.relaxed} {
+		a := mesh.Array{Name: []string{"state", "target", "relaxed_state"}[i], At: mesh.Cells}
+		for _, x := range s {
+			a.Values = append(a.Values, x[1])
+		}
+		if s != nil {
+			arrays = append(arrays, a)
+		}
 	}
 	return arrays, nil
 }
 
-func (p *plant) Release() {
-	for _, g := range p.points {
-		kernel.Release(g.transfer, g.work)
-		kernel.Release(g.signal, g.target)
-	}
-}
+func (p *plant) Release() { kernel.Release(p.transfer, p.in, p.other) }

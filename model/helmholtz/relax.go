@@ -89,30 +89,40 @@ func (p *problem) minimise(ctx context.Context, monitor *pdesur.Monitor, before 
 	for k, cell := range design {
 		low, high := p.table.Range(int(cell))
 		box.Lower, box.Upper, box.Weights = append(box.Lower, low), append(box.Upper, high), append(box.Weights, p.Mesh.Volume(int(cell)))
-		if x[k] = (low + high) / 2; p.relaxed != nil {
-			x[k] = p.relaxed[cell]
-		}
+		x[k] = (low + high) / 2
 	}
-	copy(x, before.X)
+	start, gradient, solves := p.relaxed, make([]float64, p.cells()), p.waves.solves
 	p.relaxed = make([]float64, p.cells())
-	gradient, solves := make([]float64, p.cells()), p.waves.solves
 	place := func(x []float64) {
 		for k, cell := range design {
 			p.relaxed[cell] = x[k]
 		}
 	}
+	objective := func(ctx context.Context, dst, x []float64) (float64, error) {
+		place(x)
+		value, err := p.waves.solve(ctx, gradient, p.relaxed)
+		for k := range dst {
+			dst[k] = gradient[design[k]]
+		}
+		return value, err
+	}
+	// The tolerance refers to the gradient in the middle of the bounds, so that a
+	// better start does not make it stricter.
+	if _, err := objective(ctx, nil, x); err != nil {
+		return nil, err
+	}
+	for k, cell := range design {
+		if box.GradientScale += box.Weights[k] * gradient[cell] * gradient[cell]; start != nil {
+			x[k] = start[cell]
+		}
+	}
+	box.GradientScale = math.Sqrt(box.GradientScale)
+	copy(x, before.X)
 	settings := modes.Watch(&p.Relaxation, monitor, before, started)
 	if p.given != nil {
 		settings.Tolerance = math.Inf(1)
 	}
-	result, err := optimize.LBFGSB(ctx, func(ctx context.Context, dst, x []float64) (float64, error) {
-		place(x)
-		value, err := p.waves.solve(ctx, gradient, p.relaxed)
-		for k, cell := range design {
-			dst[k] = gradient[cell]
-		}
-		return value, err
-	}, x, box, settings)
+	result, err := optimize.LBFGSB(ctx, objective, x, box, settings)
 	if err != nil {
 		return nil, err
 	}

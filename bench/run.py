@@ -1,0 +1,180 @@
+#!/usr/bin/python3
+"""Run pdesur beside its peers, and print the ratios.
+
+Usage: bench/run.py [SECTION...]. Without a section it runs the quick ones, in about
+five minutes; "all" adds solvers and cloak, which take half an hour.
+docs/performance.md lists the Debian packages that the peers need.
+"""
+import glob
+import json
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Callable
+
+ROOT = Path(__file__).resolve().parent.parent
+PEERS = ROOT / "bench" / "peers"
+WORK = tempfile.TemporaryDirectory()
+sys.path.insert(0, str(PEERS))
+
+
+@dataclass
+class Run:
+    seconds: float  # of the whole process
+    memory: float  # its peak, in bytes
+    output: Any
+
+
+def run(*command: object, env: dict[str, str] | None = None) -> Run:
+    start = time.perf_counter()
+    with subprocess.Popen([str(word) for word in command], stdout=subprocess.PIPE, text=True,
+                          env=os.environ | (env or {})) as process:
+        assert process.stdout
+        text = process.stdout.read()
+        _, status, usage = os.wait4(process.pid, 0)
+    seconds = time.perf_counter() - start
+    if status:
+        sys.exit(f"{command} failed")
+    return Run(seconds, usage.ru_maxrss * 1024, json.loads(text[text.rfind("\n{") + 1:]))
+
+
+def ours(problem: str, *settings: str, threads: int = 0, repeat: int = 1) -> Run:
+    """Return the run with the median time."""
+    runs = [run(f"{WORK.name}/pdesur", "solve", problem, "--json", "--quiet", f"--threads={threads}",
+                *(f"--set={s}" for s in settings)) for _ in range(repeat)]
+    return sorted(runs, key=lambda r: r.seconds)[repeat // 2]
+
+
+def part(*arguments: object) -> Run:
+    return run(f"{WORK.name}/parts", *arguments)
+
+
+def peer(script: str, *arguments: object, env: dict[str, str] | None = None) -> Run:
+    return run(sys.executable, PEERS / script, *arguments, env=env)
+
+
+def timed(f: Callable[[], object], repeat: int) -> float:
+    times = []
+    for _ in range(repeat):
+        start = time.perf_counter()
+        f()
+        times.append(time.perf_counter() - start)
+    return statistics.median(times)
+
+
+def compare(what: str, mine: float, theirs: float, who: str) -> None:
+    print(f"{what}: {mine:.3g} s; {who} {theirs:.3g} s; ratio {theirs / mine:.1f}", flush=True)
+
+
+def agree(mine: float, theirs: float, tolerance: float) -> None:
+    if abs(mine - theirs) > tolerance * abs(theirs):
+        sys.exit(f"the results differ: {mine} and {theirs}")
+
+
+def multibang() -> None:
+    for level, rounds, repeat in ((9, 5, 7), (11, 1, 5)):
+        plain, tight, scipy = [], [], []
+        for _ in range(rounds):  # in turns, so that a busy moment hits both
+            theirs = peer("multibang_scipy.py", level).output
+            mine = ours("multibang-plain", f"domain.level={level}", repeat=repeat)
+            agree(mine.output["relaxed"]["objective"], theirs["relaxed"], 1e-8)
+            plain.append(mine.seconds)
+            scipy.append(theirs["seconds"])
+            tight.append(ours("multibang", f"domain.level={level}", repeat=repeat).seconds)
+        compare(f"multibang-plain, level {level}", statistics.median(plain), statistics.median(scipy), "SciPy")
+        compare(f"multibang, level {level}", statistics.median(tight), statistics.median(scipy), "SciPy (plain)")
+    theirs, mine = peer("multibang_fenics.py", 9).output, ours("multibang-plain", repeat=21)
+    agree(mine.output["relaxed"]["objective"], theirs["relaxed"], 1e-8)
+    compare("multibang-plain, level 9", mine.seconds, theirs["seconds"], "FEniCS")
+
+
+def growth() -> None:
+    for level in range(9, 14):
+        r = ours("multibang", f"domain.level={level}", repeat=3 if level < 13 else 1)
+        print(f"multibang, level {level}: {r.seconds:.3g} s, {r.memory / (2**level + 1)**2:.0f} bytes a node, "
+              f"gap {r.output['best']['gap']:.1e}", flush=True)
+    r = ours("multibang", "domain.box=[[0,1],[0,1],[0,1]]", "domain.level=8")
+    print(f"a cube, level 8: {r.seconds:.3g} s, {r.memory / 257**3:.0f} bytes a node, "
+          f"gap {r.output['best']['gap']:.1e}")
+    one, two = (ours("multibang", "domain.level=11", threads=n, repeat=7).seconds for n in (1, 2))
+    compare("multibang, level 11, two threads", two, one, "one thread")
+
+
+def kernels() -> None:
+    import numpy as np
+    from poisson import Tracking, peaks, sur
+    mine, scipy, rhs = part("poisson", 11).output, Tracking(11, peaks), np.ones((2047, 2047))
+    theirs = timed(lambda: scipy.solve(rhs), 5)
+    print(f"one Poisson solve, level 11: {mine['solve']:.3g} s, or {mine['solve'] / mine['copy']:.1f} copies of "
+          f"{mine['copy']:.3g} s (on all threads {mine['threaded_copy']:.3g} s); "
+          f"SciPy {theirs / mine['copy']:.0f} copies")
+    cells = 10**7
+    alpha, volumes = np.random.default_rng(1).random((cells, 5)), np.ones(cells)
+    alpha /= alpha.sum(1, keepdims=True)
+    compare("sur, 1e7 cells, 5 modes", part("sur", cells).output["seconds"],
+            timed(lambda: sur(alpha, volumes, False), 5), "Numba")
+
+
+def builtins() -> None:
+    for name in "singular poisson heater block filter egerstedt lotka cesari truck".split():
+        print(f"{name}: {ours(name, repeat=3).seconds:.3g} s", flush=True)
+    print(f"filter, amplitude 0.02: {ours('filter', 'constants.amplitude=0.02', repeat=3).seconds:.3g} s")
+    for level in (18, 20):
+        r = ours("filter", f"domain.level={level}")
+        print(f"filter, level {level}: {r.seconds:.3g} s, {r.memory / 2**level:.0f} bytes an interval")
+    for name in ("multibang", "singular"):
+        bare, polished = (ours(name, "domain.level=10", f"rounding.polish={p}", repeat=3) for p in ("false", "true"))
+        compare(f"{name}, level 10", bare.seconds, polished.seconds, "with polish")
+
+
+def solvers() -> None:
+    def total(r: Run) -> float:
+        return float(r.output["setup"] + 50 * r.output["solve"])
+
+    for dim, side, tenth, sixteenth, solves in ((2, 1000, 316, 250, 50), (3, 100, 46, 39, 10)):
+        mine = part("system", dim, side, "auto", solves, WORK.name)
+        print(f"{dim}-D: {mine.output}")
+        for method in ("hypre", "mumps"):
+            theirs = peer("petsc_solve.py", WORK.name, method, solves)
+            agree(mine.output["energy"], theirs.output["energy"], 1e-7)
+            compare(f"{dim}-D, a million unknowns, set-up and 50 solves", total(mine), total(theirs), method)
+        solver = "direct" if dim == 2 else "multigrid"
+        small, large = (part("system", dim, n, solver, 5) for n in (tenth, side))
+        print(f"{dim}-D, {solver}, ten times the cells: {total(large) / total(small):.1f} times the time, "
+              f"{large.memory / small.memory:.1f} times the memory")
+        counts = [part("system", dim, n, "multigrid", 1).output["iterations"] for n in (sixteenth, side)]
+        print(f"{dim}-D, CG steps on a mesh and on one 16 times as large: {counts}", flush=True)
+
+
+def cloak() -> None:
+    from cloak_scipy import Cloak
+    mine, scipy = part("cloak", 9).output, Cloak(9)
+    compare("cloak, objective and gradient", mine["gradient"], timed(lambda: scipy.objective(0.5 * scipy.design), 3),
+            "SciPy")
+    complex_petsc = glob.glob("/usr/lib/petscdir/petsc*/*-complex")[0]
+    mumps = peer("mumps_complex.py", 9, env={"PETSC_DIR": complex_petsc}).output["seconds"]
+    compare("cloak, one factorisation", mine["factor"], mumps, "MUMPS")
+    two, one, theirs = ours("cloak"), ours("cloak", threads=1), peer("cloak_scipy.py", 9)
+    print(f"cloak: relaxed {two.output['relaxed']['objective']:.3g}, rounded {two.output['best']['objective']:.3g}, "
+          f"{two.memory / 1e9:.2f} GB; SciPy {theirs.output['relaxed']:.3g}, {theirs.output['rounded']:.3g}")
+    compare("cloak, whole solve", two.seconds, theirs.seconds, "SciPy")
+    compare("cloak, all threads", two.seconds, one.seconds, "one thread")
+
+
+def main() -> None:
+    sections = {f.__name__: f for f in (multibang, growth, kernels, builtins, solvers, cloak)}
+    names = list(sections) if sys.argv[1:] == ["all"] else sys.argv[1:] or list(sections)[:4]
+    if not set(names) <= set(sections):
+        sys.exit(f"the sections are: all, {', '.join(sections)}")
+    subprocess.run(["go", "build", "-o", WORK.name, "./cmd/pdesur", "./bench/parts"], cwd=ROOT, check=True)
+    for name in names:
+        sections[name]()
+
+
+if __name__ == "__main__":
+    main()

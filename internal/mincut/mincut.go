@@ -1,0 +1,87 @@
+// Package mincut chooses the set of nodes for which their costs, plus the weights
+// of the edges that leave the set, have the least sum. It uses Dinic's maximum
+// flow; gonum's graphs are too slow for a node in each cell of a mesh.
+package mincut
+
+import (
+	"context"
+	"slices"
+)
+
+// Graph is one problem.
+type Graph struct {
+	Costs []float64 // of choosing each node; Solve uses them up
+
+	first []int32 // each node's first arc, or -1
+	arcs  []arc   // an arc and its reverse differ in the last bit
+	depth []int32
+	next  []int32
+}
+
+type arc struct {
+	to, next int32
+	room     float64
+}
+
+// New returns a graph without costs or edges.
+func New(nodes int) *Graph {
+	return &Graph{Costs: make([]float64, nodes), first: slices.Repeat([]int32{-1}, nodes), depth: make([]int32, nodes)}
+}
+
+// Join adds an edge with a positive weight.
+func (g *Graph) Join(a, b int32, weight float64) {
+	g.arcs = append(g.arcs, arc{b, g.first[a], weight}, arc{a, g.first[b], weight})
+	g.first[a], g.first[b] = int32(len(g.arcs)-2), int32(len(g.arcs)-1)
+}
+
+// Solve returns the smallest best set, or nothing if ctx ends. Flow runs from the
+// nodes with a gain to those with a cost; what it can still reach then is chosen.
+func (g *Graph) Solve(ctx context.Context) (chosen []int32) {
+	for ctx.Err() == nil {
+		clear(g.depth)
+		chosen = chosen[:0]
+		for v, cost := range g.Costs {
+			if cost < 0 {
+				chosen, g.depth[v] = append(chosen, int32(v)), 1
+			}
+		}
+		sources, open := len(chosen), false
+		for i := 0; i < len(chosen); i++ {
+			v := chosen[i]
+			open = open || g.Costs[v] > 0
+			for e := g.first[v]; e >= 0; e = g.arcs[e].next {
+				if a := &g.arcs[e]; a.room > 0 && g.depth[a.to] == 0 {
+					chosen, g.depth[a.to] = append(chosen, a.to), g.depth[v]+1
+				}
+			}
+		}
+		if !open {
+			return chosen
+		}
+		g.next = append(g.next[:0], g.first...)
+		for _, v := range chosen[:sources] {
+			supply := -g.Costs[v]
+			g.Costs[v] = 0
+			g.Costs[v] = -g.push(v, supply)
+		}
+	}
+	return nil
+}
+
+// push sends flow on from a node, and returns what is left over.
+func (g *Graph) push(v int32, flow float64) float64 {
+	if taken := min(flow, g.Costs[v]); taken > 0 {
+		g.Costs[v], flow = g.Costs[v]-taken, flow-taken
+	}
+	for e := &g.next[v]; *e >= 0 && flow > 0; {
+		if a := &g.arcs[*e]; a.room > 0 && g.depth[a.to] == g.depth[v]+1 {
+			offered := min(flow, a.room)
+			sent := offered - g.push(a.to, offered)
+			a.room, g.arcs[*e^1].room, flow = a.room-sent, g.arcs[*e^1].room+sent, flow-sent
+		}
+		if flow > 0 {
+			*e = g.arcs[*e].next
+		}
+	}
+	return flow
+}
