@@ -135,10 +135,15 @@ func (l *LDL[T]) factorFront(ctx context.Context, w *ldlWorker[T], i int, t task
 		child := &s.fronts[c]
 		from := l.dense.stride(child.size())
 		extendAdd(a, stride, l.blocks[c][child.pivots*(from+1):], from, child.inParent)
-		if l.steady == nil || !l.steady[c] || l.steady[i] {
+		switch {
+		case l.steady != nil && l.steady[c] && !l.steady[i]:
+			continue // it serves the next factorisation too
+		case (l.steady == nil || l.steady[c]) && len(l.blocks[c]) > 1<<19:
+			kernel.Release(l.blocks[c]) // few blocks are as large, and it is not needed again
+		default:
 			l.withPool(w, int(c) < t.lo, func(p *blockPool[T]) { p.put(l.blocks[c]) })
-			l.blocks[c] = nil
 		}
+		l.blocks[c] = nil
 	}
 	b := denseBlock[T]{ctx, l, w, a, size, stride, threaded}
 	ok := b.factor(0, f.pivots)
@@ -183,12 +188,13 @@ func sizeClass(n int) (class, size int) {
 
 func (p *blockPool[T]) get(n int) []T {
 	class, size := sizeClass(n)
-	list := p.spare[class]
-	if len(list) == 0 {
-		return kernel.Make[T](size)
+	for c, list := range p.spare[class:][:5] { // up to twice the size
+		if len(list) > 0 {
+			p.spare[class+c] = list[:len(list)-1]
+			return list[len(list)-1]
+		}
 	}
-	p.spare[class] = list[:len(list)-1]
-	return list[len(list)-1]
+	return kernel.Make[T](size)
 }
 
 func (p *blockPool[T]) put(block []T) {
