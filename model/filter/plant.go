@@ -65,6 +65,7 @@ func (c *Config) pulseResponse(dst []float64, place, step float64) error {
 	var nodes, weights [4]float64
 	quad.Legendre{}.FixedLocations(nodes[:], weights[:], 0, 1)
 	key, before := "equation.kernel", 0.0
+	clear(dst)
 	for j := range dst {
 		from, to := max(0, float64(j-1)+place)*step, (float64(j)+place)*step
 		if c.StepResponse != nil {

@@ -1,0 +1,103 @@
+package table
+
+import (
+	"bytes"
+	"encoding/binary"
+	"fmt"
+	"slices"
+	"strings"
+	"testing"
+
+	"golang.org/x/text/encoding/unicode"
+)
+
+func weights(source string) (*Weights, error) {
+	a, err := Decode([]byte(source))
+	if err != nil {
+		return nil, err
+	}
+	t, err := a.Table()
+	if err != nil {
+		return nil, err
+	}
+	return t.Weights("", nil)
+}
+
+const clean = "t,a,b\n0,0.25,0.75\n0.5,1,0\n2,0,1\n"
+
+var forms = map[string]string{
+	"clean":           clean,
+	"semicolons":      "t;a;b\r\n0;0,25;0,75\r\n0,5;1;0\r\n2;0;1\r\n",
+	"tabs":            "Time (s)\tmode a\tb\n0\t0,25\t0,75\n0,5\t1\t0\n2\t\t\n",
+	"blanks":          "  t   a    b\n 0.0D0  2.5D-1 7.5d-01\n 0.5 1 -1e-12\n 2\n",
+	"title":           "\xef\xbb\xbfResults of run 12, caf\xe9\n\n# solver: Ipopt\nTIME,a,b\n0,0.25,0.75 # first\n,,\n0.5,1.000001,0\n\n2,,\n",
+	"numpy's header":  "# t a b\n0 0.25 0.75\n0.5 1 0\n2 0 1",
+	"quotes":          "\"t\",\"a, b\",\"c\"\n\"0\",\"0,25\",\"0,75\"\n\"0,5\",\"1\",\"0\"\n\"2\",\"0\",\"1\"\n",
+	"pandas' index":   ",t,a,b\n0,0,0.25,0.75\n1,0.5,1,0\n2,2,0,1\n",
+	"trailing commas": "t, a, b,\n0, 0.25, 0.75,\n0.5, 1, \u22120,\n2, 0, 1,\n",
+	"on and off":      "t,on\r0,0.75\r0.5,0\r2,0\r",
+}
+
+func TestFormsOfATableAgree(t *testing.T) {
+	forms["UTF-16"], _ = unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(clean)
+	for name, source := range forms {
+		if w, err := weights(source); err != nil || !slices.Equal(w.Values, []float64{0.25, 0.75, 1, 0}) || !slices.Equal(w.Times, []float64{0, 0.5, 2}) {
+			t.Errorf("%s: %v, %v", name, w, err)
+		}
+	}
+}
+
+func TestFaultsNameTheirRow(t *testing.T) {
+	for source, want := range map[string]string{
+		"a,b\n1,0\nNaN,1\n": "row 2 (line 3)", "1,0\n1\n0,1\n": "row 2", "1,0\n0,1,0\n": "row 2", "1,0\n1\n": "row 2",
+		"t,a\n0,1\n2,1\n1,1\n": "row 3", "a,b\n0.5,0.6\n": "row 1", "a,b\n-0.1,1.1\n": "row 1", "0.5x,0.5\n1,0\n": "line 1",
+		"0.5x\n1\n": "line 1", "a;b\n0,5;0,5\n0.5;0.5\n": "decimal", "t,a\n0,0,5\n1,0,5\n": "semicolons", "": "no row", "t,a\n0,1\n": "final time",
+		"a\n0,5\n0,25\n": "row 1", "NA,1\n1,0\n": "line 1", "0.5,,0.5,0\n0.5,0,0.5,0\n": "row 1", "t\ta\tb\n0\t\t1\n1\t0\t1\n": "row 1",
+	} {
+		if _, err := weights(source); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%q: %v, want %q", source, err, want)
+		}
+	}
+}
+
+func npyFile(descr string, fortran bool, shape string, order binary.ByteOrder, data any) []byte {
+	header := fmt.Sprintf("{'descr': '%s', 'fortran_order': %s, 'shape': %s, }\n", descr, map[bool]string{true: "True", false: "False"}[fortran], shape)
+	file, _ := binary.Append(append([]byte("\x93NUMPY\x01\x00"+string(rune(len(header)))+"\x00"), header...), order, data)
+	return file
+}
+
+func TestArraysAndImages(t *testing.T) {
+	want := &Array{Shape: []int{2, 3}, Values: []float64{0, 1, 1, 0, 0, 1}}
+	var own, picture bytes.Buffer
+	if want.WriteNPY(&own) != nil || want.WritePNG(&picture, 0, 1) != nil {
+		t.Fatal("cannot write")
+	}
+	little := binary.LittleEndian
+	for i, file := range [][]byte{
+		own.Bytes(), picture.Bytes(), npyFile("<f4", true, "(2, 3)", little, []float32{0, 0, 1, 0, 1, 1}), npyFile("|b1", false, "(2, 3)", little, []uint8{0, 1, 1, 0, 0, 1}),
+		npyFile(">i2", false, "(2, 3)", binary.BigEndian, []int16{0, 1, 1, 0, 0, 1}), npyFile("<f2", false, "(2, 3)", little, []uint16{0, 0x3c00, 0x3c00, 0, 0, 0x3c00}),
+	} {
+		if a, err := Decode(file); err != nil || !slices.Equal(a.Shape, want.Shape) || !slices.Equal(a.Values, want.Values) {
+			t.Errorf("file %d: %v, %v", i, a, err)
+		}
+	}
+	for want, file := range map[string][]byte{
+		"type": npyFile("|O", false, "(1,)", little, uint64(0)), "truncated": npyFile("<f8", false, "(1000000000, 1000000000000)", little, 1.0), "damaged": own.Bytes()[:40],
+	} {
+		if _, err := Decode(file); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%v, want %q", err, want)
+		}
+	}
+}
+
+func FuzzDecode(f *testing.F) {
+	for _, source := range forms {
+		f.Add(source)
+	}
+	f.Add(string(npyFile("<f4", true, "(2, 1)", binary.LittleEndian, []float32{0, 1})))
+	f.Fuzz(func(t *testing.T, source string) {
+		if w, err := weights(source); err == nil && (len(w.Values) == 0 || !(slices.Min(w.Values) >= 0 && slices.Max(w.Values) <= 1)) {
+			t.Errorf("weights %v", w.Values)
+		}
+	})
+}

@@ -1,0 +1,79 @@
+package elliptic_test
+
+import (
+	"context"
+	"fmt"
+	"log"
+	"math"
+	"testing"
+
+	"github.com/pdesur/pdesur"
+	"github.com/pdesur/pdesur/fem"
+	"github.com/pdesur/pdesur/mesh"
+	"github.com/pdesur/pdesur/model"
+	"github.com/pdesur/pdesur/model/elliptic"
+	"github.com/pdesur/pdesur/rounding"
+)
+
+func must[T any](v T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return v
+}
+
+func field(f func(x, y float64) float64) mesh.Field {
+	return mesh.Func(func(x, y, _ float64) float64 { return f(x, y) })
+}
+
+func TestLowerBoundAgainstBruteForce(t *testing.T) {
+	for variant := range 32 {
+		c := elliptic.Config{
+			Mesh:      must(mesh.NewBox([][2]float64{{0, 1.5}, {0, 1}}, []int{3, 2})),
+			Equation:  fem.Equation{Source: mesh.Constant(0.3), Boundaries: []fem.Boundary{{Robin: mesh.Constant(2), Neumann: mesh.Constant(0.1)}}},
+			Control:   model.Levels(-1, 0.3, 2),
+			Objective: model.Objective{Target: field(func(x, y float64) float64 { return 0.3 * x * y }), L2: 1e-2, L1: 1e-3 * float64(variant&1)},
+		}
+		c.Relaxation = model.Relaxation{Plain: variant&2 != 0, Solver: []model.Solver{model.Newton, model.LBFGSB}[variant>>2&1]}
+		if variant&8 != 0 {
+			c.Control.Values[1], c.Objective.Region = field(func(x, _ float64) float64 { return 4*x - 2 }), field(func(x, _ float64) float64 { return max(0, x-0.5) })
+		}
+		if variant&16 != 0 {
+			c.Control.Allowed = []mesh.Field{mesh.Constant(1), mesh.Constant(1), field(func(_, y float64) float64 { return max(0, 0.5-y) })}
+		}
+		p := must(elliptic.New(t.Context(), c))
+		r := must(pdesur.Solve(t.Context(), p, pdesur.Options{Rounding: rounding.Options{Method: rounding.SUR}}))
+		least, control := math.Inf(1), make([]rounding.Mode, 6)
+		for code := range 729 {
+			legal := true
+			for i := range control {
+				control[i], code = rounding.Mode(code%3), code/3
+				legal = legal && (variant&16 == 0 || i < 3 || control[i] != 2)
+			}
+			if legal {
+				least = min(least, must(p.Evaluate(t.Context(), control)).Objective)
+			}
+		}
+		if r.Status != pdesur.OK || *r.LowerBound > least || *r.LowerBound < r.Relaxed.Objective*(1-1e-6) || r.Best.Objective < least || must(p.CheckGradient(t.Context())) > 1e-7 {
+			t.Errorf("variant %d: %s, relaxed %v, bound %v, optimum %v, rounded %v", variant, r.Status, r.Relaxed.Objective, *r.LowerBound, least, r.Best.Objective)
+		}
+	}
+}
+
+func Example() {
+	ctx := context.Background()
+	problem, err := elliptic.New(ctx, elliptic.Config{
+		Mesh:      mesh.UnitSquare(7),
+		Control:   model.Levels(0, 1),
+		Objective: model.Objective{Target: mesh.Constant(0.03), L2: 1e-4},
+	})
+	if err != nil {
+		log.Fatal(err)
+	}
+	result, err := pdesur.Solve(ctx, problem, pdesur.Options{})
+	if err != nil {
+		log.Fatal(err)
+	}
+	fmt.Println(result.Status, *result.Best.Gap < 1e-3)
+	// Output: ok true
+}
