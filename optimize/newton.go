@@ -21,7 +21,7 @@ import (
 type newton struct {
 	*certificate
 	w, p, u, q, centre []float64 // q is the gradient at u, and scratch
-	sigma              float64
+	sigma, least       float64
 	work               int // gradients and Hessian products
 
 	undecided []int32
@@ -60,7 +60,11 @@ func (s *newton) run(ctx context.Context, settings *Settings) error {
 	if err := s.chooseDamping(ctx); err != nil {
 		return err
 	}
-	for inner, mark, marked := 0, math.Inf(1), 0; ; {
+	// Below this, the proximal term cannot move the objective by the tolerance.
+	s.least = 1e-2 * settings.tolerance() * s.Value / s.sums(len(s.u), func(lo, hi int, knots []knot, _ [3][]float64) [4]float64 {
+		return [4]float64{s.integral(ones[:hi-lo], lo) * math.Pow(knots[len(knots)-1].value-knots[0].value, 2)}
+	})[0]
+	for inner, cut, mark, marked := 0, 0, math.Inf(1), 0; ; {
 		s.Iterations++
 		s.minimise(s.u)
 		if _, err := s.evaluate(ctx, s.q, s.u, true); err != nil {
@@ -81,25 +85,30 @@ func (s *newton) run(ctx context.Context, settings *Settings) error {
 			return [4]float64{s.integral(hr, lo), s.integral(r, lo)}
 		})
 		energy, moved, gap := sums[0], s.sigma*sums[1], s.Value-s.relaxedBound
-		if err := s.step(ctx, energy, settings.tolerance()*s.Value); err != nil || s.done(ctx, settings) {
+		length, err := s.step(ctx, energy, settings.tolerance()*s.Value)
+		if err != nil || s.done(ctx, settings) {
 			return err
 		}
+		// Move the centre once the proximal problem is nearly solved, and lower σ if
+		// that was easy. Raise it when Newton's model keeps failing.
 		switch inner++; {
-		case energy <= max(moved, gap/2):
-			s.minimise(s.centre)
-			if inner <= 4 {
-				s.sigma /= 5
+		case energy <= max(moved, 0.1*gap):
+			if s.minimise(s.centre); inner <= 4 && length >= 0.5 {
+				s.sigma = max(s.sigma/5, s.least)
 			}
-			inner = 0
-		case inner >= 12:
-			s.sigma, inner = max(4*s.sigma, s.Cost.curvature()), 5
+			inner, cut = 0, 0
+		case length < 0.3:
+			if cut++; cut >= 3 {
+				s.sigma, cut = max(5*s.sigma, s.Cost.curvature()), 0
+				copy(s.centre, s.X)
+			}
 		}
 		work := s.work + 10*s.Iterations
 		if gap < mark/2 {
 			mark, marked = gap, work
 		}
 		if work > marked+patience {
-			s.Status, s.Reason = Stalled, "the duality gap no longer falls, as rounding noise or ill-conditioning prevails; raise the tolerance"
+			s.Status, s.Reason = Stalled, "the duality gap no longer falls, as rounding noise or ill-conditioning prevails; raise the tolerance, or the cost"
 			return nil
 		}
 	}
@@ -128,28 +137,28 @@ func (s *newton) minimise(dst []float64) {
 	})
 }
 
-// step moves w along Newton's direction. It overwrites u and q.
-func (s *newton) step(ctx context.Context, energy, wanted float64) error {
+// step moves w by some fraction of Newton's step. It overwrites u and q.
+func (s *newton) step(ctx context.Context, energy, wanted float64) (length float64, err error) {
 	if !(energy > 0) {
-		return nil
+		return 1, nil
 	}
 	slope, err := s.direction(ctx, energy, max(energy, wanted)/10)
 	if err != nil {
-		return err
+		return 0, err
 	}
 	if _, err := s.evaluate(ctx, s.q, s.u, false); err != nil {
-		return err
+		return 0, err
 	}
-	length := s.lineSearch(slope)
+	length = s.lineSearch(slope)
 	if length == 1 {
 		s.w, s.u, s.p, s.q = s.u, s.w, s.q, s.p
-		return nil
+		return length, nil
 	}
 	parallel.For(len(s.w), parallel.Grain, func(lo, hi int) {
 		kernel.Combine(s.w[lo:hi], 1-length, s.w[lo:], length, s.u[lo:])
 		kernel.Combine(s.p[lo:hi], 1-length, s.p[lo:], length, s.q[lo:])
 	})
-	return nil
+	return length, nil
 }
 
 // direction replaces u by w + δ, and returns the dual function's slope along δ.

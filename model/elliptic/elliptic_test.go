@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"log"
 	"math"
+	"math/rand/v2"
 	"testing"
 
 	"github.com/pdesur/pdesur"
@@ -76,4 +77,29 @@ func Example() {
 	}
 	fmt.Println(result.Status, *result.Best.Gap < 1e-3)
 	// Output: ok true
+}
+
+// The targets range from well within reach to far beyond it.
+func TestNewtonConvergesOnRandomProblems(t *testing.T) {
+	rng, solves := rand.New(rand.NewPCG(1, 1)), 0.0
+	const cases = 120
+	for i := range cases {
+		size, a, b := math.Pow(10, -2+1.7*rng.Float64()), 8*rng.Float64(), 8*rng.Float64()
+		c := elliptic.Config{
+			Mesh: mesh.UnitSquare(4 + i%3), Control: model.Levels([][]float64{{0, 1}, {-2, 0, 0.5, 2}, {-2, -1, 0, 1, 2}}[rng.IntN(3)]...),
+			Objective:  model.Objective{L2: []float64{0, 1e-5, 1e-4, 1e-2}[rng.IntN(4)], L1: []float64{0, 0, 1e-4}[rng.IntN(3)]},
+			Relaxation: model.Relaxation{Plain: rng.IntN(4) == 0},
+		}
+		if c.Objective.L2 == 0 { // nothing then limits the condition number
+			c.Relaxation.Tolerance = 5e-3
+		}
+		c.Objective.Target = field(func(x, y float64) float64 { return size * x * (1 - x) * math.Sin(a*y+1) * math.Cos(b*x) })
+		r := must(must(elliptic.New(t.Context(), c)).Relax(t.Context(), &pdesur.Monitor{}))
+		if solves += math.Log(float64(r.Solves)) / cases; !r.Converged {
+			t.Errorf("case %d (size %.1e, %+v): %s", i, size, c.Objective, r.Reason)
+		}
+	}
+	if t.Logf("%.0f solves on the geometric mean", math.Exp(solves)); math.Exp(solves) > 50 {
+		t.Fail()
+	}
 }
