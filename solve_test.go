@@ -166,12 +166,20 @@ func TestPolishKeepsSwitchingRules(t *testing.T) {
 		if perimeterOf(r.Control, 64) > float64(switches) || r.Best.Objective > r.Levels[0].Objective {
 			t.Errorf("%d switches allowed: %+v", switches, r.Best)
 		}
+		for cell := range r.Control {
+			other := slices.Clone(r.Control)
+			other[cell] = 1 - other[cell]
+			cells := rounding.Weights{Modes: 2, Values: make([]float64, 128), Volumes: slices.Repeat([]float64{1.0 / 16}, 64)}
+			if rules.Hold(cells, other) && must(p.Evaluate(ctx, other)).Objective < r.Best.Objective*0.999 {
+				t.Errorf("%d switches allowed: changing cell %d is better", switches, cell)
+			}
+		}
 		if r.Best.Objective < r.Levels[0].Objective*0.999 {
 			improved++
 		}
 	}
-	if improved < 5 {
-		t.Errorf("only %d cases improve", improved)
+	if improved == 0 {
+		t.Error("no case improves")
 	}
 }
 

@@ -38,6 +38,8 @@ def run(*command: object, env: dict[str, str] | None = None) -> Run:
         text = process.stdout.read()
         _, status, usage = os.wait4(process.pid, 0)
     seconds = time.perf_counter() - start
+    if command[0] == "timeout" and os.waitstatus_to_exitcode(status) == 124:
+        return Run(seconds, usage.ru_maxrss * 1024, None)
     if status:
         sys.exit(f"{command} failed")
     return Run(seconds, usage.ru_maxrss * 1024, json.loads(text[text.rfind("\n{") + 1:]))
@@ -140,7 +142,12 @@ def solvers() -> None:
         mine = part("system", dim, side, "auto", solves, WORK.name)
         print(f"{dim}-D: {mine.output}")
         for method in ("hypre", "mumps"):
-            theirs = peer("petsc_solve.py", WORK.name, method, solves)
+            # A factorisation in 3-D takes far longer than it needs to lose.
+            limit = 2 * total(mine) if (dim, method) == (3, "mumps") else 3600
+            theirs = run("timeout", limit, sys.executable, PEERS / "petsc_solve.py", WORK.name, method, solves)
+            if theirs.output is None:
+                print(f"{dim}-D: {method} was stopped after {theirs.seconds:.3g} s and {theirs.memory / 1e9:.0f} GB")
+                continue
             agree(mine.output["energy"], theirs.output["energy"], 1e-7)
             compare(f"{dim}-D, a million unknowns, set-up and 50 solves", total(mine), total(theirs), method)
         solver = "direct" if dim == 2 else "multigrid"

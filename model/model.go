@@ -66,7 +66,8 @@ type Relaxation struct {
 	Plain  bool
 	Solver Solver
 	// Tolerance is the relative duality gap or, without convexity, the relative
-	// projected gradient at which to stop. Zero means 1e-6.
+	// projected gradient at which to stop. Zero means 1e-6, and for a Helmholtz
+	// problem 2e-4.
 	Tolerance float64
 	// MaxIterations is a budget for each mesh; zero sets none. Using it up is no failure.
 	MaxIterations int

@@ -65,7 +65,7 @@ func (t ticks) Ticks(low, high float64) (list []plot.Tick) {
 		step = max(1, step)
 	}
 	for k, first := 0.0, math.Ceil(low/step-1e-9); k < 12 && (first+k)*step <= high+1e-9*step; k++ {
-		v := (first+k)*step + 0
+		v := (first + k) * step
 		label := strconv.FormatFloat(v, 'g', 10, 64)
 		if size := max(-low, high); size >= 1e5 || size < 1e-3 {
 			label = strconv.FormatFloat(v, 'g', max(3, int(math.Log10(size/step))+1), 64)
@@ -153,7 +153,7 @@ func (c *Chart) plot() (*plot.Plot, *plot.Legend) {
 		p.NominalY(c.YNames...)
 		p.Y.Min, p.Y.Max = -0.3, float64(len(c.YNames))-0.7
 	}
-	legend.Top, legend.Left, legend.YOffs = true, true, -24
+	legend.Top, legend.Left, legend.YOffs, legend.Padding = true, true, -24, 2
 	return p, &legend
 }
 
@@ -180,7 +180,8 @@ func (c *Chart) SVG() []byte {
 	}
 	var out bytes.Buffer
 	_, _ = canvas.WriteTo(&out) // a Buffer does not fail
-	return out.Bytes()
+	// Name fonts of the same widths, for viewers that lack the one it was laid out with.
+	return bytes.ReplaceAll(out.Bytes(), []byte("font-family:Liberation Serif"), []byte("font-family:Liberation Serif,Times New Roman,Times,serif"))
 }
 
 // PNG returns the chart, or nil if it has no points.

@@ -44,7 +44,7 @@ func Bytes(data []byte) func(io.Writer) error {
 type Folder struct {
 	Path    string
 	ours    map[string]bool
-	created bool
+	created []string // the folders that Open made, the innermost first
 }
 
 func cause(err error) error {
@@ -57,8 +57,11 @@ func cause(err error) error {
 // Open makes the folder if need be, and checks that it can be written and that
 // none of the names belongs to somebody else's file.
 func Open(path string, names ...string) (*Folder, error) {
+	f := &Folder{Path: path, ours: map[string]bool{}}
 	_, err := os.Stat(path)
-	f := &Folder{Path: path, ours: map[string]bool{}, created: errors.Is(err, fs.ErrNotExist)}
+	for dir := filepath.Clean(path); errors.Is(err, fs.ErrNotExist) && dir != filepath.Dir(dir); _, err = os.Stat(dir) {
+		f.created, dir = append(f.created, dir), filepath.Dir(dir)
+	}
 	listed, _ := os.ReadFile(f.Join(manifest))
 	for name := range strings.SplitSeq(string(listed), "\n") {
 		if filepath.IsLocal(name) {
@@ -103,10 +106,10 @@ func (f *Folder) checkFree(names []string) error {
 	return nil
 }
 
-// Abandon removes the folder if Open made it and it is still empty.
+// Abandon removes the folders that Open made, if they are still empty.
 func (f *Folder) Abandon() {
-	if f.created {
-		_ = os.Remove(f.Path)
+	for _, dir := range f.created {
+		_ = os.Remove(dir)
 	}
 }
 

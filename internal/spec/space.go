@@ -207,7 +207,7 @@ func (r *reader) readHelmholtz() {
 		if c.PML {
 			s.nodes = math.Pow(1.4*math.Pow(s.nodes, 1/float64(s.dim))+16, float64(s.dim))
 		}
-		return s.cells*r.controlBytes() + 16*s.factorEntries() + s.nodes*float64((s.dim-1)*(1400+120*len(c.Wavenumbers))+48*waves)
+		return s.cells*r.controlBytes() + 16*s.factorEntries() + s.nodes*float64((s.dim-1)*(2400+120*len(c.Wavenumbers))+48*waves)
 	})
 	if r.err != nil {
 		return

@@ -202,7 +202,7 @@ var startsLikeNumber = regexp.MustCompile(`^[-+]?[.,]?[0-9]`)
 // nearest that names the time, or else the nearest that is no comment, or else
 // the nearest comment. Anything else there is a title.
 func (p *parser) findHeader(first int) error {
-	best := 0
+	best, stray := 0, 0 // stray is a line with numbers that is no row
 	for i, line := range slices.Backward(p.above) {
 		bare := strings.TrimLeft(line, "#%/ ")
 		names, comment := split(nil, bare, p.sep), bare != strings.TrimLeft(line, " ")
@@ -221,6 +221,11 @@ func (p *parser) findHeader(first int) error {
 			return fmt.Errorf("line %d: the header has %d names, but row 1 (line %d) has %d fields; make them agree (with decimal commas, separate by semicolons)", i+1, len(names), first, p.Columns)
 		case len(names) == p.Columns && !timed && !numbered && best == 0 && slices.ContainsFunc(names, startsLikeNumber.MatchString):
 			return fmt.Errorf("line %d: this is neither a header nor row 1 of the numbers; correct it, or start it with #", i+1)
+		}
+		if !comment && best == 0 && len(names) == p.Columns && stray > 0 {
+			return fmt.Errorf("line %d: this is neither a header nor row 1 of the numbers; correct it, or start it with #", stray)
+		} else if !comment && startsLikeNumber.MatchString(names[0]) {
+			stray = i + 1
 		}
 		if timed && (!comment || best < 2) {
 			rank += 2

@@ -52,7 +52,7 @@ func TestFaultsNameTheirRow(t *testing.T) {
 		"a,b\n1,0\nNaN,1\n": "row 2 (line 3)", "1,0\n1\n0,1\n": "row 2", "1,0\n0,1,0\n": "row 2", "1,0\n1\n": "row 2",
 		"t,a\n0,1\n2,1\n1,1\n": "row 3", "a,b\n0.5,0.6\n": "row 1", "a,b\n-0.1,1.1\n": "row 1", "0.5x,0.5\n1,0\n": "line 1",
 		"0.5x\n1\n": "line 1", "a;b\n0,5;0,5\n0.5;0.5\n": "decimal", "t,a\n0,0,5\n1,0,5\n": "semicolons", "": "no row", "t,a\n0,1\n": "final time",
-		"a\n0,5\n0,25\n": "row 1", "NA,1\n1,0\n": "line 1", "0.5,,0.5,0\n0.5,0,0.5,0\n": "row 1", "t\ta\tb\n0\t\t1\n1\t0\t1\n": "row 1",
+		"a\n0,5\n0,25\n": "row 1", "NA,1\n1,0\n": "line 1", "a,b\n0.5x\n1,0\n": "line 2", "0.5,,0.5,0\n0.5,0,0.5,0\n": "row 1", "t\ta\tb\n0\t\t1\n1\t0\t1\n": "row 1",
 	} {
 		if _, err := weights(source); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: %v, want %q", source, err, want)

@@ -15,6 +15,7 @@
 package helmholtz
 
 import (
+	"cmp"
 	"context"
 	"math"
 	"slices"
@@ -70,6 +71,8 @@ func New(ctx context.Context, c Config) (model.Problem, error) {
 	if err := modes.Check(&c.Relaxation); err != nil {
 		return nil, err
 	}
+	// The objective keeps falling slowly for thousands of iterations.
+	c.Relaxation.Tolerance = cmp.Or(c.Relaxation.Tolerance, 2e-4)
 	p, err := c.on(ctx, c.Mesh)
 	if err != nil {
 		return nil, err

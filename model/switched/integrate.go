@@ -174,10 +174,12 @@ func (s *stepper) step(t, h float64) {
 			}
 		}
 		s.moveTo(base)
+		// Stay just inside the step, so that a jump in time at its ends does no harm.
+		at := t + min(max(s.c[i], 1e-9), 1-1e-9)*h
 		if row[i] == 0 {
-			s.blend(t+s.c[i]*h, s.width > 1)
+			s.blend(at, s.width > 1)
 		} else {
-			s.solveStage(t+s.c[i]*h, h*row[i])
+			s.solveStage(at, h*row[i])
 		}
 		for r := range s.nx + 2 {
 			s.chain(s.slopes[i][r*s.width:], r, base)
