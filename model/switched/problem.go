@@ -221,8 +221,8 @@ func dropNegligible(weights []float64) {
 // inspect simulates controls with at least eight samples an interval.
 func (p *problem) inspect(controls []float64) *run {
 	_, r, estimate := p.calibrate(scheme{p.scheme.tableau, max(4, p.scheme.steps)}, controls)
-	if !(estimate < 0.01) {
-		r.failed = cmp.Or(r.failed, "the integration")
+	if !(estimate < 0.01) && r.failed == "" {
+		r.failed, r.at = "the error of the integration", p.Mesh.Point(mesh.Nodes, p.intervals())[0]
 	}
 	return r
 }
@@ -231,13 +231,25 @@ func (p *problem) inspect(controls []float64) *run {
 // optimised again if that does better, and their simulation.
 func (p *problem) complete(ctx context.Context, control []rounding.Mode) ([]float64, *run, error) {
 	m, nu := len(p.Modes), len(p.Continuous)
-	controls, continuous := slices.Clone(p.controls), []float64{}
+	controls := slices.Clone(p.controls)
 	for k, mode := range control {
-		v := controls[k*p.stride():][:p.stride()]
-		clear(v[:m])
-		v[mode], continuous = 1, append(continuous, v[m:]...)
+		clear(controls[k*p.stride():][:m])
+		controls[k*p.stride()+int(mode)] = 1
 	}
 	r := p.inspect(controls)
+	// If the continuous controls at hand fail with these modes, start from a bound.
+	for _, bound := range []float64{1, 0} {
+		if nu > 0 && r.failed != "" {
+			for v := range slices.Chunk(controls, p.stride()) {
+				copy(v[m:], slices.Repeat([]float64{bound}, nu))
+			}
+			r = p.inspect(controls)
+		}
+	}
+	var continuous []float64
+	for v := range slices.Chunk(controls, p.stride()) {
+		continuous = append(continuous, v[m:]...)
+	}
 	if nu == 0 || r.failed != "" {
 		return controls, r, nil
 	}
@@ -280,7 +292,7 @@ func (p *problem) Score(ctx context.Context, numbers []float64) (pdesur.Score, e
 	}
 	_, r, err := p.complete(ctx, control)
 	if err == nil && r.failed != "" {
-		err = fault.New("", "with this control, %s blows up at t = %.6g", r.failed, r.at)
+		err = fault.New("", "with this control, %s blows up by t = %.6g", r.failed, r.at)
 	}
 	return p.score(r), err
 }
