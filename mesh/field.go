@@ -111,10 +111,10 @@ func (d Data) Sample(dst []float64, m *Mesh, at Site) error {
 	if err != nil {
 		return err
 	}
-	switch {
-	case at == d.At:
+	switch at {
+	case d.At:
 		copy(dst, values)
-	case at == Facets:
+	case Facets:
 		for i := range dst {
 			if nodes, cell := m.Facet(i); d.At == Cells {
 				dst[i] = values[cell]

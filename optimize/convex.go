@@ -119,7 +119,7 @@ func (t *certificate) evaluate(ctx context.Context, p, u []float64, feasible boo
 		return 0, errors.New("the objective is not finite")
 	}
 	t.Evaluations++
-	sums := t.sums(len(u), func(lo, hi int, knots []knot, room [3][]float64) (s [4]float64) {
+	sums := t.sums(len(u), func(lo, _ int, knots []knot, room [3][]float64) (s [4]float64) {
 		scratch := room[0]
 		if feasible {
 			t.Cost.relaxed(scratch, room[1], u[lo:], knots)

@@ -75,7 +75,7 @@ func (s *newton) run(ctx context.Context, settings *Settings) error {
 			return nil
 		}
 		// The gap of the proximal problem is half of energy.
-		sums := s.sums(len(s.u), func(lo, hi int, _ []knot, scratch [3][]float64) [4]float64 {
+		sums := s.sums(len(s.u), func(lo, _ int, _ []knot, scratch [3][]float64) [4]float64 {
 			r, hr := scratch[0], scratch[1]
 			kernel.Combine(r, 1, s.u[lo:], -1, s.w[lo:])
 			kernel.Combine(hr, 1, s.q[lo:], -1, s.p[lo:])
@@ -262,7 +262,7 @@ func (s *newton) listUndecided() {
 // way from (w, p) to (u, q).
 func (s *newton) lineSearch(first float64) float64 {
 	slopeAt := func(t float64) float64 {
-		return s.sums(len(s.u), func(lo, hi int, knots []knot, scratch [3][]float64) [4]float64 {
+		return s.sums(len(s.u), func(lo, _ int, knots []knot, scratch [3][]float64) [4]float64 {
 			a, b := scratch[0], scratch[1]
 			kernel.Combine(a, 1-t, s.p[lo:], t, s.q[lo:])
 			s.Cost.prox(a, b, a, s.centre[lo:], s.sigma, knots)

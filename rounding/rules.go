@@ -62,7 +62,7 @@ func checkList[T int | float64](name string, list []T, modes int, most T) error 
 	if list != nil && len(list) != 1 && len(list) != modes {
 		return fmt.Errorf("%s has %d entries for %d modes; give one for all, or one for each", name, len(list), modes)
 	}
-	if i := slices.IndexFunc(list, func(v T) bool { return !(v >= 0 && v <= most) }); i >= 0 {
+	if i := slices.IndexFunc(list, func(v T) bool { return math.IsNaN(float64(v)) || v < 0 || v > most }); i >= 0 {
 		return fmt.Errorf("%s has the entry %v; give a finite number that is not negative", name, list[i])
 	}
 	return nil

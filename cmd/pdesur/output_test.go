@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/json"
 	"encoding/xml"
+	"errors"
 	"io"
 	"io/fs"
 	"maps"
@@ -84,7 +85,7 @@ func TestNamesStayText(t *testing.T) {
 			t.Errorf("%s has the script", name)
 		}
 		for decoder := xml.NewDecoder(strings.NewReader(content)); strings.HasSuffix(name, ".vtu") || strings.HasSuffix(name, ".svg"); {
-			if _, err := decoder.Token(); err == io.EOF {
+			if _, err := decoder.Token(); errors.Is(err, io.EOF) {
 				break
 			} else if err != nil {
 				t.Fatalf("%s: %v", name, err)

@@ -2,8 +2,10 @@ package kernel
 
 // The tiles of the dense update, in rows and columns.
 const (
-	TileRows, TileColumns               = 8, 4
-	ComplexTileRows, ComplexTileColumns = 4, 2
+	TileRows           = 8
+	TileColumns        = 4
+	ComplexTileRows    = 4
+	ComplexTileColumns = 2
 )
 
 var (
