@@ -23,6 +23,9 @@ type gridSet struct {
 	unit    float64
 }
 
+// batch is the number of cells whose weights are fetched at once.
+const batch = 256
+
 func newGridSet(layout Layout, order hilbert.Order, weights func([]float64, []int32)) *gridSet {
 	m := layout.Mesh
 	cells := hilbert.Cells{
@@ -60,7 +63,11 @@ func (g *gridSet) average(top int) {
 		sums := kernel.Make[float64](g.Len(level) * width)
 		g.pyramid[level] = sums
 		if level == top {
-			parallel.For(g.Len(level), g.grain(level), func(lo, hi int) { g.integrate(sums, level, lo, hi) })
+			var rows parallel.Scratch[float64]
+			n, grain := g.Len(level), g.grain(level)
+			parallel.Run(parallel.Pieces(n, grain), func(worker, piece int) {
+				g.integrate(sums, rows.Get(worker, batch*g.Modes), level, piece*grain, min(n, (piece+1)*grain))
+			})
 			continue
 		}
 		child := 0
@@ -75,10 +82,9 @@ func (g *gridSet) average(top int) {
 }
 
 // integrate adds the weights of the control cells to the cells lo to hi of a grid.
-func (g *gridSet) integrate(sums []float64, level, lo, hi int) {
-	const batch = 256
-	m, k, end := g.Modes, lo, g.Start(level, lo+1)
-	rows, volumes := make([]float64, batch*m), g.Mesh.Volumes()
+// It overwrites rows, which has room for a batch.
+func (g *gridSet) integrate(sums, rows []float64, level, lo, hi int) {
+	m, k, end, volumes := g.Modes, lo, g.Start(level, lo+1), g.Mesh.Volumes()
 	for at, stop := g.Start(level, lo), g.Start(level, hi); at < stop; {
 		cells := g.Sequence()[at:min(stop, at+batch)]
 		g.weights(rows[:len(cells)*m], cells)
@@ -164,7 +170,6 @@ func (g *gridSet) round(ctx context.Context, level int, options rounding.Options
 	n, walk, w := g.Len(level), g.Walk(level), rounding.Weights{Modes: g.Modes}
 	var r *rounding.Result
 	if options.Method == rounding.SUR || options.Method == rounding.SURVC {
-		const batch = 512
 		stream := rounding.NewSumUp(g.Modes, options.Method == rounding.SURVC)
 		r = &rounding.Result{Status: rounding.OK, Control: kernel.Make[rounding.Mode](n)}
 		for lo := 0; lo < n; lo += batch {

@@ -8,6 +8,7 @@ import (
 	"strconv"
 
 	"github.com/pdesur/pdesur/internal/fault"
+	"github.com/pdesur/pdesur/internal/kernel"
 	"github.com/pdesur/pdesur/mesh"
 )
 
@@ -93,7 +94,7 @@ func newConditions(m *mesh.Mesh, given []Boundary) (*conditions, error) {
 	if err != nil {
 		return nil, err
 	}
-	c, fixed := &conditions{neumann: make([]float64, len(owner)), robin: make([]float64, len(owner))}, map[int32]float64{}
+	c, fixed := &conditions{neumann: kernel.Make[float64](len(owner)), robin: kernel.Make[float64](len(owner))}, make(map[int32]float64, len(owner))
 	for k, b := range parts {
 		dirichlet := lookup(m, b.Dirichlet, mesh.Nodes, b.key(k, ".dirichlet"))
 		neumann, robin := lookup(m, b.Neumann, mesh.Facets, b.key(k, ".neumann")), lookup(m, b.Robin, mesh.Facets, b.key(k, ".robin"))
@@ -119,9 +120,10 @@ func newConditions(m *mesh.Mesh, given []Boundary) (*conditions, error) {
 			}
 		}
 	}
-	c.fixed = slices.Sorted(maps.Keys(fixed))
-	for _, v := range c.fixed {
-		c.values = append(c.values, fixed[v])
+	c.fixed, c.values = slices.AppendSeq(make([]int32, 0, len(fixed)), maps.Keys(fixed)), make([]float64, len(fixed))
+	slices.Sort(c.fixed)
+	for k, v := range c.fixed {
+		c.values[k] = fixed[v]
 	}
 	return c, nil
 }

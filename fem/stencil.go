@@ -15,7 +15,7 @@ type stencil struct {
 	// upper has the diagonal and twice the entries after it, which gives a
 	// symmetric matrix's energy for half the work.
 	rows, upper stencilRows
-	scratch     [parallel.MaxWorkers][]float64
+	scratch     parallel.Scratch[float64]
 }
 
 type stencilRows [3][3][3]struct {
@@ -102,10 +102,7 @@ func (s *stencil) Energy(dst, x []float64) (energy float64) {
 	each := 1 + parallel.Grain/n
 	parts := make([]float64, parallel.Pieces(lines, each))
 	parallel.Run(len(parts), func(worker, piece int) {
-		if s.scratch[worker] == nil {
-			s.scratch[worker] = make([]float64, n)
-		}
-		out, rows, sum := s.scratch[worker], &s.upper, 0.0
+		out, rows, sum := s.scratch.Get(worker, n), &s.upper, 0.0
 		for line := piece * each; line < min(lines, (piece+1)*each); line++ {
 			if dst != nil {
 				out, rows = dst[line*n:][:n], &s.rows

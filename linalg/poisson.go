@@ -30,7 +30,7 @@ type Poisson struct {
 	block, middle      int
 	middlePivots, meet []float64
 	strip              int
-	scratch            [parallel.MaxWorkers][]float64
+	scratch            parallel.Scratch[float64]
 
 	x                                     []float64
 	inwards, outwards, blocks, into, back func(worker, task int)
@@ -88,8 +88,12 @@ func (p *Poisson) factor(excess []float64) {
 		distance[k] = 1
 	}
 	p.pivots, p.middlePivots, p.meet = make([][]float64, p.layers), slices.Clone(excess), make([]float64, p.width)
+	var room []float64
 	for j, open := 0, p.width; j <= max(p.depth(0), p.depth(1)); j++ {
-		p.pivots[j] = make([]float64, 0, open)
+		if len(room) < open {
+			room = kernel.Make[float64](4 * p.width)
+		}
+		p.pivots[j], room = room[:0:open], room[open:]
 		for k := 0; k < open && j > 0; k++ {
 			t := excess[k] + distance[k]
 			p.pivots[j] = append(p.pivots[j], 1/(1+t))
@@ -231,10 +235,8 @@ func (p *Poisson) transform(worker, block int) {
 
 func (p *Poisson) buffers(worker int) (in, out []float64) {
 	size := (max(p.sines[0].n, p.sines[len(p.sines)-1].n) + 2) * kernel.Lanes
-	if p.scratch[worker] == nil {
-		p.scratch[worker] = make([]float64, 2*size)
-	}
-	return p.scratch[worker][:size], p.scratch[worker][size:]
+	both := p.scratch.Get(worker, 2*size)
+	return both[:size], both[size:]
 }
 
 func (p *Poisson) alongRows(worker int, x []float64, rows int) {

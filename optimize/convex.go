@@ -38,6 +38,8 @@ type Convex struct {
 	// Damping is the proximal weight with which Newton starts. Zero chooses one.
 	// Pass on the result's when going from a mesh to a finer one.
 	Damping float64
+
+	scratch parallel.Scratch[float64]
 }
 
 // ConvexResult is the best point found, and the best bound.
@@ -53,17 +55,14 @@ const block = 512
 
 // sums runs body on short stretches of cells of one class, and adds up its results.
 func (c *Convex) sums(n int, body func(lo, hi int, knots []knot, scratch [3][]float64) [4]float64) [4]float64 {
-	var scratch [parallel.MaxWorkers][]float64
 	parts := make([][4]float64, parallel.Pieces(n, parallel.Grain))
 	parallel.Run(len(parts), func(worker, piece int) {
-		if scratch[worker] == nil {
-			scratch[worker] = make([]float64, 3*min(n, block))
-		}
+		room := c.scratch.Get(worker, 3*min(n, block))
 		var sum [4]float64
 		c.Cost.runs(piece*parallel.Grain, min(n, (piece+1)*parallel.Grain), func(lo, end int, knots []knot) {
 			for ; lo < end; lo += block {
 				hi := min(end, lo+block)
-				room, m := scratch[worker], hi-lo
+				m := hi - lo
 				for k, v := range body(lo, hi, knots, [3][]float64{room[:m], room[m : 2*m], room[2*m : 3*m]}) {
 					sum[k] += v
 				}

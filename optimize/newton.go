@@ -25,6 +25,7 @@ type newton struct {
 	work               int // gradients and Hessian products
 
 	undecided []int32
+	listed    parallel.Scratch[int32]
 	compact   []float64
 }
 
@@ -248,14 +249,34 @@ func (s *newton) applyHessian(ctx context.Context, a float64, part []float64) (f
 	})[0], nil
 }
 
+// listUndecided counts the cells first, and then writes each piece in its place.
 func (s *newton) listUndecided() {
-	s.undecided = s.undecided[:0]
-	for _, part := range parallel.Map(len(s.u), parallel.Grain, func(lo, hi int) (list []int32) {
-		s.Cost.runs(lo, hi, func(lo, hi int, knots []knot) { list = s.Cost.undecided(list, s.u[lo:hi], lo, knots) })
-		return list
-	}) {
-		s.undecided = append(s.undecided, part...)
+	list := func(dst []int32, lo, hi int) []int32 {
+		s.Cost.runs(lo, hi, func(lo, hi int, knots []knot) { dst = s.Cost.undecided(dst, s.u[lo:hi], lo, knots) })
+		return dst
 	}
+	starts := make([]int, parallel.Pieces(len(s.u), parallel.Grain)+1)
+	parallel.Run(len(starts)-1, func(worker, piece int) {
+		room, count := s.listed.Get(worker, block), 0
+		for lo := piece * parallel.Grain; lo < min(len(s.u), (piece+1)*parallel.Grain); lo += block {
+			count += len(list(room[:0], lo, min(len(s.u), lo+block)))
+		}
+		starts[piece+1] = count
+	})
+	for piece := range len(starts) - 1 {
+		starts[piece+1] += starts[piece]
+	}
+	total := starts[len(starts)-1]
+	if cap(s.undecided) < total {
+		kernel.Release(s.undecided)
+		s.undecided = kernel.Make[int32](total)
+	}
+	s.undecided = s.undecided[:total]
+	parallel.For(len(s.u), parallel.Grain, func(lo, hi int) {
+		if start := starts[lo/parallel.Grain]; start < starts[lo/parallel.Grain+1] {
+			list(s.undecided[start:start], lo, hi)
+		}
+	})
 }
 
 // lineSearch finds where the dual function's slope, which falls, is small on the

@@ -42,12 +42,12 @@ func main() {
 	if os.Getenv("GOMEMLIMIT") == "" {
 		debug.SetMemoryLimit(machine.Memory() / 10 * 9)
 	}
-	// Memory that is never touched costs nothing, but puts off the first garbage
-	// collections, which would take a tenth of a small run.
-	ballast := make([]byte, min(48<<20, machine.Memory()/32))
-	code := run(ctx, os.Args[1:], os.Stdout, os.Stderr)
-	runtime.KeepAlive(ballast)
-	os.Exit(code)
+	if os.Getenv("GOGC") == "" {
+		// Put off the first garbage collection until the heap has 80 MB. The earlier
+		// ones would take a tenth of a small run.
+		runtime.AddCleanup(new([64]byte), func(usual int) { debug.SetGCPercent(usual) }, debug.SetGCPercent(2000))
+	}
+	os.Exit(run(ctx, os.Args[1:], os.Stdout, os.Stderr))
 }
 
 // app is the state that the commands share.

@@ -29,12 +29,13 @@ func size[T Number](n int) int {
 	return n * int(unsafe.Sizeof(element))
 }
 
-// hugeBytes returns zeros that start on a huge page.
+// hugeBytes returns zeros that lie in whole huge pages.
 func hugeBytes(n int) []byte {
-	b := make([]byte, n+hugePage)
-	b = b[-uintptr(unsafe.Pointer(&b[0]))%hugePage:][:n]
+	whole := (n + hugePage - 1) &^ (hugePage - 1)
+	b := make([]byte, whole+hugePage)
+	b = b[-uintptr(unsafe.Pointer(&b[0]))%hugePage:][:whole]
 	advise(b, adviceHuge)
-	return b
+	return b[:n]
 }
 
 // Make returns n zeros, on huge pages where the system offers them. Faulting in

@@ -140,6 +140,17 @@ func help(worker int, wake <-chan struct{}) {
 	}
 }
 
+// Scratch is an array for each worker, kept from one loop to the next.
+type Scratch[T any] [MaxWorkers][]T
+
+// Get returns n elements of a worker's array, which may hold anything.
+func (s *Scratch[T]) Get(worker, n int) []T {
+	if len(s[worker]) < n {
+		s[worker] = make([]T, n)
+	}
+	return s[worker][:n]
+}
+
 // Pieces returns the number of pieces of length grain that cover n elements.
 func Pieces(n, grain int) int { return (n + grain - 1) / grain }
 
