@@ -64,9 +64,13 @@ var twins = []twin{
 	{"radix4", func(p bool, n int, a, b, _ []float64) { pick(p, radix4Go, radix4)(a[:64*(n/8+1)], b[:6*(n/8+1)]) }},
 	{"eliminate", func(p bool, n int, a, b, c []float64) { pick(p, eliminateGo, eliminate)(a[:n], b[:n], c[:n], 0.4) }},
 	{"substitute", func(p bool, n int, a, b, c []float64) { pick(p, substituteGo, substitute)(a[:n], b[:n], c[:n]) }},
-	{"update", func(p bool, n int, a, b, c []float64) { pick(p, updateGo, update)(a, 19, b, 17, 8, c[:4*(n/2+1)], 2) }},
+	{"update", func(p bool, n int, a, b, c []float64) {
+		tiles := 1 + n%8
+		pick(p, updateGo, update)(a, 8*tiles+3, b, 17, 8, c[:4*(n/2+1)], tiles)
+	}},
 	{"complexUpdate", func(p bool, n int, a, b, c []float64) {
-		pick(p, complexUpdateGo, complexUpdate)(asComplex(a, 30), 11, asComplex(b, 5*n+20), 9, 4, asComplex(c, 2*(n/2+1)), 2)
+		tiles := 1 + n%8
+		pick(p, complexUpdateGo, complexUpdate)(asComplex(a, 8*tiles+3), 4*tiles+3, asComplex(b, 5*n+40), 9, 4, asComplex(c, 2*(n/2+1)), tiles)
 	}},
 }
 
@@ -83,7 +87,7 @@ func TestKernelsMatchTheirTwins(t *testing.T) {
 	for _, k := range twins {
 		for n := range 70 {
 			for shift := range 4 {
-				size := 12*n + 100
+				size := 12*n + 300
 				a, b, c := random(rng, size), random(rng, size), random(rng, size)
 				want := slices.Clone(a)
 				k.run(true, n, want[shift:], b[3-shift:], c[shift/2:])
@@ -147,7 +151,7 @@ func TestExpOverItsWholeRange(t *testing.T) {
 }
 
 func BenchmarkKernels(b *testing.B) {
-	const n = 256
+	const n = 261
 	rng := rand.New(rand.NewPCG(1, 2))
 	for _, k := range twins {
 		for _, version := range []string{"plain", "chosen"} {

@@ -13,6 +13,17 @@ func init() {
 	if !cpu.X86.HasAVX2 || !cpu.X86.HasFMA || !cpu.X86.HasBMI1 {
 		return
 	}
+	// The processors before VBMI2 lower their clock for wide instructions.
+	if useAVX2(); cpu.X86.HasAVX512F && cpu.X86.HasAVX512VL && cpu.X86.HasAVX512VBMI2 {
+		useAVX512()
+	}
+}
+
+func useAVX512() {
+	radix4, update, complexUpdate = radix4AVX512, updateAVX512, complexUpdateAVX512
+}
+
+func useAVX2() {
 	dot, axpy, combine, multiply, stencil, exp = dotAVX2, axpyAVX2, combineAVX2, multiplyAVX2, stencilAVX2, expPadded
 	complexDot, complexAxpy = complexDotAVX2, complexAxpyAVX2
 	gather, scatter, fold, unfold = gatherAVX2, scatterAVX2, foldAVX2, unfoldAVX2
@@ -84,3 +95,7 @@ func clampAVX2(dst []float64, scale float64, x []float64, low, high float64)
 func envelopeAVX2(dst, x, lines []float64)
 func sumUpAVX2(dst []int16, phi, weights, volumes []float64, floor float64, table *uint64) float64
 func prefetchLines(start unsafe.Pointer, bytes int)
+
+func radix4AVX512(buf, twiddles []float64)
+func updateAVX512(c []float64, ldc int, a []float64, lda, step int, b []float64, tiles int)
+func complexUpdateAVX512(c []complex128, ldc int, a []complex128, lda, step int, b []complex128, tiles int)
