@@ -136,11 +136,35 @@ func split(dst []string, line string, sep byte) []string {
 
 func isLetter(r rune) bool { return r > '@' && !strings.ContainsRune("eEdD", r) }
 
-// isData reports whether most fields of a line are numbers.
+// sheetErrors are how the errors start that spreadsheets save in place of a
+// number, in English and some other languages.
+var sheetErrors = strings.Fields("#N/A #NV #N/D #N/B #DIV/0 #VALUE! #VALEUR! #VALOR! #VALORE! #WERT! #REF! #BEZUG! #NAME? #NOM? #NUM! #ZAHL! #NULL! #SPILL! #CALC! #ERROR! #¡ #¿")
+
+func startsWithError(s string) bool {
+	return slices.ContainsFunc(sheetErrors, func(e string) bool { return strings.HasPrefix(s, e) })
+}
+
+// uncomment cuts the comment off a line.
+func uncomment(line string) string {
+	if trimmed := strings.TrimSpace(line); strings.HasPrefix(trimmed, "%") || strings.HasPrefix(trimmed, "//") {
+		return ""
+	}
+	if i := strings.IndexByte(line, '#'); i >= 0 && !startsWithError(line[i:]) {
+		return line[:i]
+	}
+	return line
+}
+
+// isMissing reports whether a field stands for a number that is not there.
+func isMissing(field string) bool {
+	return startsWithError(field) || slices.Contains([]string{"NA", "N/A", "n/a", "<NA>", "None", "null", "NULL", "missing"}, field)
+}
+
+// isData reports whether most fields of a line are numbers, or stand for them.
 func isData(fields []string) bool {
 	count := 0
 	for _, field := range fields {
-		if _, ok := number(field); ok {
+		if _, ok := number(field); ok || isMissing(field) {
 			count++
 		}
 	}
@@ -167,10 +191,7 @@ func Parse(data []byte) (*Table, error) {
 	var fields []string
 	for line := range strings.SplitSeq(text.Plain(content), "\n") {
 		n++
-		body, _, _ := strings.Cut(line, "#")
-		if trimmed := strings.TrimSpace(body); strings.HasPrefix(trimmed, "%") || strings.HasPrefix(trimmed, "//") {
-			body = ""
-		}
+		body := uncomment(line)
 		if p.Columns == 0 {
 			p.sep = separator(body)
 		}

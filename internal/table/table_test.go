@@ -53,6 +53,8 @@ func TestFaultsNameTheirRow(t *testing.T) {
 		"t,a\n0,1\n2,1\n1,1\n": "row 3", "a,b\n0.5,0.6\n": "row 1", "a,b\n-0.1,1.1\n": "row 1", "0.5x,0.5\n1,0\n": "line 1",
 		"0.5x\n1\n": "line 1", "a;b\n0,5;0,5\n0.5;0.5\n": "decimal", "t,a\n0,0,5\n1,0,5\n": "semicolons", "": "no row", "t,a\n0,1\n": "final time",
 		"a\n0,5\n0,25\n": "row 1", "NA,1\n1,0\n": "line 1", "a,b\n0.5x\n1,0\n": "line 2", "0.5,,0.5,0\n0.5,0,0.5,0\n": "row 1", "t\ta\tb\n0\t\t1\n1\t0\t1\n": "row 1",
+		"t,a\n0,1\n#DIV/0!,1\n2,0\n": "row 2", "#N/A,1\n1,0\n": "row 1", "a;b\n#WERT!;#NV\n1;0\n": "row 1", "1\n#REF!\n0\n": "row 2",
+		"a,b\nNA,NA\n1,0\n": "row 1", "None\n1\n": "row 1", "a,b,note\n1,0,fine\n": "--columns",
 	} {
 		if _, err := weights(source); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: %v, want %q", source, err, want)

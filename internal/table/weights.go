@@ -43,7 +43,7 @@ func (t *Table) Weights(time string, names []string) (*Weights, error) {
 			w.Names[i] = t.Names[column]
 		}
 		if err := t.Check(column, cells); err != nil {
-			return nil, err
+			return nil, fmt.Errorf("%w, or name the weights with --columns", err)
 		}
 	}
 	if len(columns) == 1 {
