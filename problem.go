@@ -29,7 +29,7 @@ type Problem interface {
 	Evaluate(ctx context.Context, control []rounding.Mode) (Score, error)
 }
 
-// Refiner is a Problem that Options.Refinements applies to.
+// Refiner is a Problem that Stop.Refinements applies to.
 type Refiner interface {
 	// Refine returns the problem on the refined mesh. Its relaxation should start
 	// from that of the receiver.

@@ -35,9 +35,6 @@ type Space struct {
 // NewSpace returns the space on a mesh of dimension 2 or 3.
 func NewSpace(m *mesh.Mesh) *Space { return &Space{mesh: m} }
 
-// Mesh returns the mesh.
-func (s *Space) Mesh() *mesh.Mesh { return s.mesh }
-
 // Symmetric is a symmetric matrix, stored or not.
 type Symmetric interface {
 	linalg.Operator

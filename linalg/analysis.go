@@ -22,7 +22,6 @@ type Analysis struct {
 	waves             [][]task
 	slots             int // the unknowns, then the private copies of the tasks' borders
 	nonzeros, largest int
-	flops             float64
 }
 
 type entry struct{ row, source int32 } // the row in the front; the index among the values
@@ -92,17 +91,10 @@ func Analyze(ctx context.Context, a *CSR, points [][3]float64) (*Analysis, error
 		f.offset, s.largest = s.nonzeros, max(s.largest, f.size())
 		for height := f.size(); height > len(f.border); height-- {
 			s.nonzeros += height
-			s.flops += float64(height) * float64(height)
 		}
 	}
 	return s, ctx.Err()
 }
-
-// Nonzeros returns the number of entries in the factor.
-func (s *Analysis) Nonzeros() int { return s.nonzeros }
-
-// Flops returns the number of operations in a real factorisation.
-func (s *Analysis) Flops() float64 { return s.flops }
 
 func (s *Analysis) collect(p *part, depth int) int32 {
 	f, lo := front{first: p.separator, pivots: p.hi - p.separator}, len(s.fronts)

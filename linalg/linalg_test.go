@@ -235,8 +235,7 @@ func BenchmarkComplexLDL(b *testing.B) {
 		for b.Loop() {
 			l = NewLDL[complex128](must(Analyze(b.Context(), a, points)), slices.Repeat([]bool{true}, len(points)))
 		}
-		b.ReportMetric(float64(l.analysis.Nonzeros()), "nonzeros")
-		b.ReportMetric(l.analysis.Flops(), "flops")
+		b.ReportMetric(float64(l.analysis.nonzeros), "nonzeros")
 	})
 	b.Run("factor", func(b *testing.B) {
 		for b.Loop() {
