@@ -13,6 +13,7 @@ import (
 	"github.com/pdesur/pdesur/internal/checkpoint"
 	"github.com/pdesur/pdesur/internal/fault"
 	"github.com/pdesur/pdesur/internal/folder"
+	"github.com/pdesur/pdesur/internal/machine"
 	"github.com/pdesur/pdesur/internal/report"
 	"github.com/pdesur/pdesur/internal/spec"
 )
@@ -104,6 +105,9 @@ func (s *solveCommand) problemFiles() folder.Files {
 }
 
 func (s *solveCommand) openFolder(monitor *pdesur.Monitor) (err error) {
+	if need, available := s.spec.MemoryWithFiles(), float64(machine.Memory()); need > available {
+		return fault.New("--out", "with its files this run needs about %s of memory, and %s is available; use fewer cells, or omit --out", machine.Size(need), machine.Size(available))
+	}
 	s.output = report.Output{Name: s.spec.Name, TOML: s.spec.TOML, ModeNames: s.spec.ModeNames, AllLevels: s.allLevels, Pictures: !s.noReport}
 	names := slices.AppendSeq(append(s.output.Names(s.spec.Mesh().Dim()), checkpoint.Name), maps.Keys(s.problemFiles()))
 	if s.folder, err = folder.Open(s.out, names...); err != nil {

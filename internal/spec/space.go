@@ -67,6 +67,9 @@ func (r *reader) controlBytes() float64 {
 	if grids.get("polish").given() || grids.get("perimeter").given() {
 		bytes += 100 + 24*modes
 	}
+	if grids.get("perimeter").given() {
+		bytes += 400
+	}
 	return max(bytes, 30+8*(modes+1))
 }
 

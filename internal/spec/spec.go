@@ -86,6 +86,11 @@ func Load(name string, overrides []string) (*Spec, error) {
 	return loadWithin(name, overrides, float64(machine.Memory()))
 }
 
+// MemoryWithFiles is Memory for a run that also writes its fields and pictures.
+func (s *Spec) MemoryWithFiles() float64 {
+	return s.Memory + 20e6 + 40*float64(s.Mesh().Count(mesh.Cells))
+}
+
 // LoadForElsewhere is Load for a problem that another machine will solve, which
 // may have sixteen times the memory.
 func LoadForElsewhere(name string, overrides []string) (*Spec, error) {

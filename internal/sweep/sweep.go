@@ -111,7 +111,7 @@ func (s *Sweep) Plan(ctx context.Context, vary []string, remote bool) error {
 		}
 		// The fingerprint keeps results of an edited problem from counting as finished.
 		label := unsafeInName.ReplaceAllString(strings.Join(r.values, "_"), "-")
-		r.folder, r.memory, valid = fmt.Sprintf("run_%.40s_%.10s", label, problem.Fingerprint()), problem.Memory, true
+		r.folder, r.memory, valid = fmt.Sprintf("run_%.40s_%.10s", label, problem.Fingerprint()), problem.MemoryWithFiles(), true
 	}
 	if !valid {
 		return fault.In("", errors.New(s.runs[0].failure))
