@@ -162,7 +162,7 @@ func (p *polisher) run(ctx context.Context, start candidate) (candidate, error) 
 // whole features, those with the most perimeter for their size first; moves then
 // repair the objective, and the two are kept or dropped together.
 func (p *polisher) simplify(ctx context.Context, best candidate, limit float64) (candidate, error) {
-	const repair = 32 // evaluations
+	const repair = 16 // evaluations in a descent
 	width := math.Pow(slices.Min(p.volumes), 1/float64(p.Mesh.Dim()))
 	inertia := p.options.Finish.Perimeter / width * 2
 	for failures, round := 0, 0; failures < 3 && round < 60 && p.evaluations+2 < p.budget && ctx.Err() == nil; round++ {
@@ -175,7 +175,8 @@ func (p *polisher) simplify(ctx context.Context, best candidate, limit float64) 
 			continue
 		}
 		trial, err := p.evaluate(ctx, modes)
-		if err == nil {
+		// The second descent starts with bold moves again, which frees interfaces that the first left stuck.
+		for descents := 0; descents < 2 && err == nil; descents++ {
 			trial, err = p.descend(ctx, trial, limit, min(p.budget, p.evaluations+repair))
 		}
 		if err != nil {
