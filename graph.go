@@ -3,6 +3,7 @@ package pdesur
 import (
 	"slices"
 
+	"github.com/pdesur/pdesur/internal/kernel"
 	"github.com/pdesur/pdesur/internal/parallel"
 	"github.com/pdesur/pdesur/mesh"
 	"github.com/pdesur/pdesur/rounding"
@@ -18,7 +19,10 @@ type graph struct {
 }
 
 func (g *gridSet) graph(level int) *graph {
-	n := &graph{gridSet: g, level: level, owner: slices.Repeat([]int32{-1}, g.Mesh.Count(mesh.Cells)), touching: g.Mesh.Touching()}
+	n := &graph{gridSet: g, level: level, owner: kernel.Make[int32](g.Mesh.Count(mesh.Cells)), touching: g.Mesh.Touching()}
+	for i := 0; i < len(n.owner) && g.Class != nil; i++ {
+		n.owner[i] = -1
+	}
 	parallel.For(g.Len(level), g.grain(level), func(lo, hi int) {
 		for k := lo; k < hi; k++ {
 			for _, cell := range g.members(level, k) {

@@ -8,6 +8,7 @@ import (
 
 	"github.com/pdesur/pdesur/internal/kernel"
 	"github.com/pdesur/pdesur/internal/mincut"
+	"github.com/pdesur/pdesur/internal/parallel"
 	"github.com/pdesur/pdesur/mesh"
 	"github.com/pdesur/pdesur/rounding"
 )
@@ -97,7 +98,9 @@ func (p *polisher) consider(best *scoredMove, c *candidate, m move, distance flo
 
 // promising reports whether some change of cell k leads down, to first order.
 func (p *polisher) promising(c *candidate, k int) bool {
-	if (p.ruled || p.faces != nil) && p.atInterface(c.modes, k) {
+	if !p.ruled && p.faces == nil {
+		return p.steepest(c, k) < 0
+	} else if p.atInterface(c.modes, k) {
 		return true
 	}
 	island := move{[2]int32{int32(k), int32(k)}, [2]rounding.Mode{rounding.None, rounding.None}}
@@ -165,47 +168,71 @@ func (p *polisher) findCentres() {
 	}
 }
 
-// pool returns the most promising moves of a kind, the best first.
-func (p *polisher) pool(c *candidate, kind *moveKind, pairs bool, attempt int) []scoredMove {
-	var seeds []int32
-	for k := range c.modes {
-		if p.promising(c, k) {
-			seeds = append(seeds, int32(k))
+// seeds returns the promising cells.
+func (p *polisher) seeds(c *candidate) []int32 {
+	if c.seeds == nil {
+		room := kernel.Make[int32](len(c.modes))
+		c.seeds = room[:0]
+		for _, part := range parallel.Map(len(room), parallel.Grain, func(lo, hi int) []int32 {
+			part := room[lo:lo]
+			for k := lo; k < hi; k++ {
+				if p.promising(c, k) {
+					part = append(part, int32(k))
+				}
+			}
+			return part
+		}) {
+			c.seeds = append(c.seeds, part...)
 		}
 	}
+	return c.seeds
+}
+
+// pool returns the most promising moves of a kind, the best first, in storage that
+// the next call reuses.
+func (p *polisher) pool(c *candidate, kind *moveKind, pairs bool, attempt int) []scoredMove {
+	seeds := p.seeds(c)
 	stride := 1 + len(seeds)/maxSeeds
-	moves := make([]scoredMove, (len(seeds)+stride-1)/stride)
-	p.each(len(moves), &p.walkers, func(w *walker, i int) {
-		moves[i] = p.bestMove(w, c, seeds[min(len(seeds)-1, i*stride+attempt%stride)], pairs)
+	n := parallel.Pieces(len(seeds), stride)
+	p.moves = slices.Grow(p.moves[:0], n)[:n]
+	p.each(n, &p.walkers, func(w *walker, i int) {
+		p.moves[i] = p.bestMove(w, c, seeds[min(len(seeds)-1, i*stride+attempt%stride)], pairs)
 	})
-	moves = slices.DeleteFunc(moves, func(m scoredMove) bool { return !(m.change < 0) })
+	moves := slices.DeleteFunc(p.moves, func(m scoredMove) bool { return !(m.change < 0) })
 	slices.SortFunc(moves, func(a, b scoredMove) int { return cmp.Or(cmp.Compare(a.change, b.change), int(a.cells[0]-b.cells[0])) })
 	return moves[:min(len(moves), maxPool, max(minPool, 4*kind.batch))]
 }
 
 // propose picks moves one by one, each the best given those before it.
 func (p *polisher) propose(c *candidate, kind *moveKind, pairs bool, attempt int) (modes []rounding.Mode, batch []scoredMove) {
-	pool, rank := p.pool(c, kind, pairs, attempt), len(p.features)
-	shares, seen, weight := make([]float64, len(pool)*rank), 0.0, 0.0
+	pool := p.pool(c, kind, pairs, attempt)
+	n := len(pool)
+	if n == 0 {
+		return nil, nil
+	}
+	// shares has a row for each feature, and a column for each move.
+	shares, changes, seen, weight := kernel.Make[float64](len(p.features)*n), make([]float64, n), 0.0, 0.0
+	defer kernel.Release(shares)
 	for r, feature := range p.features {
 		for i := range pool {
-			shares[i*rank+r] = pool[i].along(feature)
+			share := pool[i].along(feature)
+			shares[r*n+i], changes[i] = share, changes[i]+share*share
 		}
 	}
-	for i := range pool {
-		own := kernel.Dot(shares[i*rank:][:rank], shares[i*rank:])
-		pool[i].change = pool[i].slope + p.priced(c.modes, pool[i].move) + (own+kind.hidden*pool[i].weight)/2
+	for i, own := range changes {
+		changes[i] = pool[i].slope + p.priced(c.modes, pool[i].move) + (own+kind.hidden*pool[i].weight)/2
 		seen, weight = seen+own, weight+pool[i].weight
 	}
 	if weight > 0 {
 		kind.seen = seen / weight
 	}
-	modes, rules := slices.Clone(c.modes), &p.options.Rounding.Rules
+	modes, rules := kernel.Make[rounding.Mode](len(c.modes)), &p.options.Rounding.Rules
+	copy(modes, c.modes)
 	for len(batch) < kind.batch {
-		best := -1
-		for i := range pool {
-			if pool[i].change < 0 && (best < 0 || pool[i].change < pool[best].change) {
-				best = i
+		best, least := -1, 0.0
+		for i, change := range changes {
+			if change < least {
+				best, least = i, change
 			}
 		}
 		if best < 0 {
@@ -213,11 +240,11 @@ func (p *polisher) propose(c *candidate, kind *moveKind, pairs bool, attempt int
 		}
 		m := pool[best]
 		k, l := m.cells[0], m.cells[1]
-		if pool[best].change = math.Inf(1); modes[k] != c.modes[k] || modes[l] != c.modes[l] {
+		if changes[best] = math.Inf(1); modes[k] != c.modes[k] || modes[l] != c.modes[l] {
 			continue
 		}
 		// Earlier moves may have changed what this one does to the perimeter.
-		if m.change+p.priced(modes, m.move)-p.priced(c.modes, m.move) >= 0 {
+		if least+p.priced(modes, m.move)-p.priced(c.modes, m.move) >= 0 {
 			continue
 		}
 		if modes[k], modes[l] = m.modes[0], m.modes[1]; p.ruled && !rules.Hold(p.timed, modes) {
@@ -225,9 +252,13 @@ func (p *polisher) propose(c *candidate, kind *moveKind, pairs bool, attempt int
 			continue
 		}
 		batch = append(batch, m)
-		for i := range pool {
-			pool[i].change += kernel.Dot(shares[best*rank:][:rank], shares[i*rank:])
+		for row := range slices.Chunk(shares, n) {
+			kernel.Axpy(changes, row[best], row)
 		}
+	}
+	if batch == nil {
+		kernel.Release(modes)
+		return nil, nil
 	}
 	return modes, batch
 }

@@ -18,6 +18,7 @@ type candidate struct {
 	score  Score
 	merit  float64   // the objective plus the price of the perimeter
 	slopes []float64 // for each cell and mode
+	seeds  []int32   // the cells where a move may start; nil until they are needed
 }
 
 // polisher is a local search. It proposes a batch of moves from a quadratic model
@@ -49,6 +50,7 @@ type polisher struct {
 	tabu     map[move]bool
 
 	control             []rounding.Mode
+	moves               []scoredMove
 	fine, spare         []float64
 	evaluations, budget int
 }
@@ -64,7 +66,7 @@ type moveKind struct {
 func (s *solver) newPolisher(level int) *polisher {
 	g, cells := s.grids, s.grids.Mesh.Count(mesh.Cells)
 	p := &polisher{
-		graph: g.graph(level), options: s.Options, values: g.Rank, volumes: make([]float64, g.Len(level)),
+		graph: g.graph(level), options: s.Options, values: g.Rank, volumes: kernel.Make[float64](g.Len(level)),
 		up: make([]rounding.Mode, g.Modes), down: make([]rounding.Mode, g.Modes), tabu: map[move]bool{}, control: s.Control,
 		budget: min(1000, max(8, s.Relaxed.Solves/8, 1e7/cells)),
 	}

@@ -7,6 +7,7 @@ docs/performance.md lists the Debian packages that the peers need.
 """
 import glob
 import json
+import multiprocessing
 import os
 import statistics
 import subprocess
@@ -159,6 +160,7 @@ def solvers() -> None:
 
 
 def cloak() -> None:
+    two, one = ours("cloak"), ours("cloak", threads=1)
     from cloak_scipy import Cloak
     mine, scipy = part("cloak", 9).output, Cloak(9)
     compare("cloak, objective and gradient", mine["gradient"], timed(lambda: scipy.objective(0.5 * scipy.design), 3),
@@ -166,7 +168,7 @@ def cloak() -> None:
     complex_petsc = glob.glob("/usr/lib/petscdir/petsc*/*-complex")[0]
     mumps = peer("mumps_complex.py", 9, env={"PETSC_DIR": complex_petsc}).output["seconds"]
     compare("cloak, one factorisation", mine["factor"], mumps, "MUMPS")
-    two, one, theirs = ours("cloak"), ours("cloak", threads=1), peer("cloak_scipy.py", 9)
+    theirs = peer("cloak_scipy.py", 9)
     print(f"cloak: relaxed {two.output['relaxed']['objective']:.3g}, rounded {two.output['best']['objective']:.3g}, "
           f"{two.memory / 1e9:.2f} GB; SciPy {theirs.output['relaxed']:.3g}, {theirs.output['rounded']:.3g}")
     compare("cloak, whole solve", two.seconds, theirs.seconds, "SciPy")
@@ -180,7 +182,12 @@ def main() -> None:
         sys.exit(f"the sections are: all, {', '.join(sections)}")
     subprocess.run(["go", "build", "-o", WORK.name, "./cmd/pdesur", "./bench/parts"], cwd=ROOT, check=True)
     for name in names:
-        sections[name]()
+        # A child's peak memory starts at that of its parent, which must therefore stay small.
+        section = multiprocessing.get_context("fork").Process(target=sections[name])
+        section.start()
+        section.join()
+        if section.exitcode:
+            sys.exit(f"the section {name} failed")
 
 
 if __name__ == "__main__":
