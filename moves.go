@@ -266,8 +266,9 @@ func (p *polisher) propose(c *candidate, kind *moveKind, pairs bool, attempt int
 // expand lets any set of cells take one mode, so that the price of the perimeter
 // plus inertia times the volume changed is least. It ignores the objective's slopes,
 // which hold for a few cells only, and mislead a cut that changes whole regions.
-func (p *polisher) expand(ctx context.Context, modes []rounding.Mode, mode rounding.Mode, inertia float64) {
-	cut, price := mincut.New(len(modes)), p.options.Finish.Perimeter
+func (p *polisher) expand(ctx context.Context, modes []rounding.Mode, mode rounding.Mode, inertia float64, cut *mincut.Graph) {
+	cut.Reset()
+	price := p.options.Finish.Perimeter
 	free := func(k int32) bool { return k >= 0 && modes[k] != mode && p.permitted(k, mode) }
 	for k := range int32(len(modes)) {
 		if !free(k) {

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/pdesur/pdesur/internal/kernel"
+	"github.com/pdesur/pdesur/internal/mincut"
 	"github.com/pdesur/pdesur/internal/parallel"
 	"github.com/pdesur/pdesur/mesh"
 	"github.com/pdesur/pdesur/rounding"
@@ -166,12 +167,12 @@ func (p *polisher) run(ctx context.Context, start candidate) (candidate, error) 
 func (p *polisher) simplify(ctx context.Context, best candidate, limit float64) (candidate, error) {
 	const repair = 16 // evaluations in a descent
 	width := math.Pow(slices.Min(p.volumes), 1/float64(p.Mesh.Dim()))
-	inertia := p.options.Finish.Perimeter / width * 2
+	inertia, cut := p.options.Finish.Perimeter/width*2, mincut.New(len(best.modes))
 	for failures, round := 0, 0; failures < 3 && round < 60 && p.evaluations+2 < p.budget && ctx.Err() == nil; round++ {
 		inertia /= 1.25
 		modes := slices.Clone(best.modes)
 		for mode := range rounding.Mode(p.Modes) {
-			p.expand(ctx, modes, mode, inertia)
+			p.expand(ctx, modes, mode, inertia, cut)
 		}
 		if slices.Equal(modes, best.modes) {
 			continue

@@ -25,7 +25,19 @@ type arc struct {
 
 // New returns a graph without costs or edges.
 func New(nodes int) *Graph {
-	return &Graph{Costs: make([]float64, nodes), first: slices.Repeat([]int32{-1}, nodes), depth: make([]int32, nodes)}
+	g := &Graph{Costs: make([]float64, nodes), first: make([]int32, nodes), depth: make([]int32, nodes), next: make([]int32, nodes)}
+	g.Reset()
+	return g
+}
+
+// Reset removes all costs and edges, and keeps the memory.
+func (g *Graph) Reset() {
+	clear(g.Costs)
+	clear(g.depth)
+	for v := range g.first {
+		g.first[v] = -1
+	}
+	g.arcs = g.arcs[:0]
 }
 
 // Join adds an edge with a positive weight.
@@ -37,32 +49,41 @@ func (g *Graph) Join(a, b int32, weight float64) {
 // Solve returns the smallest best set, or nothing if ctx ends. Flow runs from the
 // nodes with a gain to those with a cost; what it can still reach then is chosen.
 func (g *Graph) Solve(ctx context.Context) (chosen []int32) {
-	for ctx.Err() == nil {
-		clear(g.depth)
-		chosen = chosen[:0]
-		for v, cost := range g.Costs {
-			if cost < 0 {
-				chosen, g.depth[v] = append(chosen, int32(v)), 1
-			}
+	for v, cost := range g.Costs {
+		if cost < 0 {
+			chosen = append(chosen, int32(v))
 		}
-		sources, open := len(chosen), false
-		for i := 0; i < len(chosen); i++ {
+	}
+	for ctx.Err() == nil {
+		for _, v := range chosen {
+			g.depth[v] = 0
+		}
+		chosen = slices.DeleteFunc(chosen, func(v int32) bool { return g.Costs[v] >= 0 })
+		supply, demand := 0.0, 0.0
+		for _, v := range chosen {
+			g.depth[v], supply = 1, supply-g.Costs[v]
+		}
+		// Flow mostly stays near its source, so search only until there is room for all of it.
+		sources := len(chosen)
+		for i := 0; i < len(chosen) && demand <= supply; i++ {
 			v := chosen[i]
-			open = open || g.Costs[v] > 0
+			demand += max(0, g.Costs[v])
 			for e := g.first[v]; e >= 0; e = g.arcs[e].next {
 				if a := &g.arcs[e]; a.room > 0 && g.depth[a.to] == 0 {
 					chosen, g.depth[a.to] = append(chosen, a.to), g.depth[v]+1
 				}
 			}
 		}
-		if !open {
+		if demand == 0 {
 			return chosen
 		}
-		g.next = append(g.next[:0], g.first...)
+		for _, v := range chosen {
+			g.next[v] = g.first[v]
+		}
 		for _, v := range chosen[:sources] {
-			supply := -g.Costs[v]
+			gain := -g.Costs[v]
 			g.Costs[v] = 0
-			g.Costs[v] = -g.push(v, supply)
+			g.Costs[v] = -g.push(v, gain)
 		}
 	}
 	return nil
