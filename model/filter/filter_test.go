@@ -33,6 +33,40 @@ func TestIntegratorHasItsExactObjective(t *testing.T) {
 	}
 }
 
+func TestRoughKernelsGiveTheResultOfTheirIntegrals(t *testing.T) {
+	m, _ := mesh.NewBox([][2]float64{{0, 2}}, []int{50})
+	objective := func(c filter.Config) (float64, error) {
+		c.Mesh, c.Control = m, model.Levels(0, 1)
+		p, err := filter.New(t.Context(), c)
+		if err != nil {
+			return 0, err
+		}
+		score, err := p.Score(t.Context(), slices.Repeat([]float64{1, 0, 0, 1, 1}, 10))
+		return score.Objective, err
+	}
+	for i, pair := range [][2]func(float64) float64{
+		{func(t float64) float64 { return 1 / math.Sqrt(t) }, func(t float64) float64 { return 2 * math.Sqrt(t) }},
+		{func(t float64) float64 { return math.Pow(t, -0.9) }, func(t float64) float64 { return 10 * math.Pow(t, 0.1) }},
+		{func(t float64) float64 { return 1e9 * math.Exp(-1e9*t) }, func(t float64) float64 { return 1 - math.Exp(-1e9*t) }},
+		{func(t float64) float64 { return 0.5 - math.Copysign(0.5, t-0.301) }, func(t float64) float64 { return min(t, 0.301) }},
+		{func(t float64) float64 { return 0.5 + math.Copysign(0.5, t-0.301) }, func(t float64) float64 { return max(0, t-0.301) }},
+		{func(t float64) float64 { return math.Exp(-1/t) / (t * t * t) }, func(t float64) float64 { return math.Exp(-1/t) * (1 + 1/t) }},
+		{func(t float64) float64 { return 900 * math.Cos(900*t) }, func(t float64) float64 { return math.Sin(900 * t) }},
+	} {
+		got, err := objective(filter.Config{Kernel: pair[0]})
+		if want, _ := objective(filter.Config{StepResponse: pair[1]}); err != nil || !(math.Abs(got-want) < 1e-8*want) {
+			t.Errorf("kernel %d: %v, %v, want %v", i, got, err, want)
+		}
+	}
+	for i, kernel := range []func(float64) float64{
+		func(t float64) float64 { return 1 / t }, func(t float64) float64 { return 1 / math.Abs(t-0.301) }, func(t float64) float64 { return math.Sin(1e9 * t) },
+	} {
+		if got, err := objective(filter.Config{Kernel: kernel}); err == nil {
+			t.Errorf("kernel %d has no integral within reach, but gives %v", i, got)
+		}
+	}
+}
+
 func Example() {
 	ctx := context.Background()
 	time, err := mesh.NewBox([][2]float64{{0, 5}}, []int{1024})

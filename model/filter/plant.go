@@ -59,29 +59,6 @@ func (s signal) set(q int, values []float64) {
 	}
 }
 
-// pulseResponse sets dst to the output, at a place in each interval, for a
-// control that is 1 on the first interval.
-func (c *Config) pulseResponse(dst []float64, place, step float64) error {
-	var nodes, weights [4]float64
-	quad.Legendre{}.FixedLocations(nodes[:], weights[:], 0, 1)
-	key, before := "equation.kernel", 0.0
-	clear(dst)
-	for j := range dst {
-		from, to := max(0, float64(j-1)+place)*step, (float64(j)+place)*step
-		if c.StepResponse != nil {
-			now := c.StepResponse(to)
-			key, dst[j], before = "equation.step_response", now-before, now
-		}
-		for i := 0; i < len(nodes) && c.Kernel != nil; i++ {
-			dst[j] += weights[i] * (to - from) * c.Kernel(from+nodes[i]*(to-from))
-		}
-		if !(math.Abs(dst[j]) < 1e100) {
-			return fault.New(key, "it is %g near t = %.6g; make it finite from 0 to the length of the horizon", dst[j], to)
-		}
-	}
-	return nil
-}
-
 func (p *plant) respond(u []float64) {
 	for j, v := range u {
 		p.output[j] = [points]float64{v, v, v}
