@@ -27,7 +27,9 @@ func ReadFile(path string, limit int64) ([]byte, error) {
 	defer f.Close()
 	var content bytes.Buffer
 	info, err := f.Stat()
-	if err == nil && info.Size() <= limit {
+	if err == nil && info.Mode()&fs.ModeDevice != 0 {
+		return nil, fmt.Errorf("%s: this is a device; give a file or a pipe", path)
+	} else if err == nil && info.Size() <= limit {
 		content.Grow(int(info.Size()) + bytes.MinRead)
 		_, err = content.ReadFrom(io.LimitReader(f, limit+1))
 	}
