@@ -2,7 +2,7 @@
 """Run pdesur beside its peers, and print the ratios.
 
 Usage: bench/run.py [SECTION...]. Without a section it runs the quick ones, in about
-five minutes; "all" adds solvers and cloak, which take half an hour.
+five minutes; "all" adds solvers and cloak, which take twenty minutes.
 docs/performance.md lists the Debian packages that the peers need.
 """
 import glob
