@@ -149,5 +149,6 @@ type Snapshot struct {
 	Cells      int // of the mesh it belongs to
 	Iterations int // taken on that mesh
 	X          []float64
-	Meshes     []Stage // finished before it
+	Memory     [][]float64 // more of the solver's state, each as long as X; it may be empty
+	Meshes     []Stage     // finished before it
 }

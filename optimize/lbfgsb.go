@@ -40,9 +40,9 @@ type lbfgsb struct {
 // minimiseOverBox takes the residual from measure if that is given.
 func minimiseOverBox(ctx context.Context, f Objective, x []float64, box Box, settings Settings, measure func() float64) (Result, error) {
 	n := len(x)
-	for _, list := range [][]float64{box.Lower, box.Upper, box.Weights} {
+	for _, list := range append([][]float64{box.Lower, box.Upper, box.Weights}, settings.Memory...) {
 		if list != nil && len(list) != n {
-			return Result{}, fmt.Errorf("optimize: %d bounds or weights for %d variables", len(list), n)
+			return Result{}, fmt.Errorf("optimize: %d bounds, weights or entries of memory for %d variables", len(list), n)
 		}
 	}
 	s := &lbfgsb{
@@ -61,6 +61,12 @@ func minimiseOverBox(ctx context.Context, f Objective, x []float64, box Box, set
 		return Result{}, err
 	}
 	s.X, s.Evaluations = x, 1
+	for pairs := settings.Memory; len(pairs) >= 2; pairs = pairs[2:] {
+		s.model.remember(func(step, change []float64) {
+			copy(step, pairs[0])
+			copy(change, pairs[1])
+		})
+	}
 	first := s.linearise()
 	if !finite(s.Value) || !finite(kernel.Dot(s.gradient, s.gradient)) {
 		return Result{}, errors.New("optimize: the objective or its gradient is not finite at the start")
@@ -68,6 +74,10 @@ func minimiseOverBox(ctx context.Context, f Objective, x []float64, box Box, set
 	for norm, idle, least := first, 0, math.Inf(1); ; norm = s.linearise() {
 		if s.Residual = norm / max(cmp.Or(box.GradientScale, first), 1e-300); measure != nil {
 			s.Residual = measure()
+		}
+		s.Memory = s.Memory[:0]
+		for k, step := range s.model.s {
+			s.Memory = append(s.Memory, step, s.model.y[k])
 		}
 		if s.done(ctx, &settings) {
 			return s.Result, nil

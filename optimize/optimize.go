@@ -43,9 +43,12 @@ func (s Status) String() string {
 // Settings limits and watches a solver.
 type Settings struct {
 	Tolerance     float64 // on Iterate.Residual; 1e-6 if zero
-	MaxIterations int     // none if zero; solvers still stop when they stall
-	// Observe, if set, sees each iterate. It must not keep or change X.
+	MaxIterations int     // zero sets no limit, and a negative number allows no step
+	// Observe, if set, sees each iterate. It must not keep or change its slices.
 	Observe func(Iterate)
+	// Memory is that of the iterate from which [LBFGSB] starts. It then takes the
+	// very steps that it would have taken from there.
+	Memory [][]float64
 }
 
 func (s *Settings) tolerance() float64 {
@@ -61,6 +64,8 @@ type Iterate struct {
 	Value                   float64
 	Residual                float64 // the solver's relative measure of optimality
 	Iterations, Evaluations int
+	// Memory is what [LBFGSB] has learnt: its last steps, each followed by the change of the gradient.
+	Memory [][]float64
 }
 
 // Result is the last iterate, and why it is the last.
@@ -80,7 +85,7 @@ func (r *Result) done(ctx context.Context, s *Settings) bool {
 		r.Status = Converged
 	case ctx.Err() != nil:
 		r.Status = Interrupted
-	case s.MaxIterations > 0 && r.Iterations >= s.MaxIterations:
+	case s.MaxIterations != 0 && r.Iterations >= s.MaxIterations:
 		r.Status = IterationLimit
 	default:
 		return false

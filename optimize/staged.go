@@ -301,7 +301,7 @@ func (s *stagedSolver) minimise(ctx context.Context, settings *Settings) bool {
 		if ctx.Err() != nil {
 			s.Status = Interrupted
 			return false
-		} else if settings.MaxIterations > 0 && s.Iterations >= settings.MaxIterations {
+		} else if settings.MaxIterations != 0 && s.Iterations >= settings.MaxIterations {
 			s.Status = IterationLimit
 			return false
 		}

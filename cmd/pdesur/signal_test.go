@@ -51,7 +51,9 @@ func TestStoppedRunsResume(t *testing.T) {
 		}
 	}
 	resumed, unbroken := solve(t, append(problem, "--out=out", "--resume")...), solve(t, problem...)
-	atMost(t, "the resumed objective", resumed.Relaxed.Objective, 1.25*unbroken.Relaxed.Objective)
+	if resumed.Relaxed.Objective != unbroken.Relaxed.Objective || resumed.Best.Objective != unbroken.Best.Objective {
+		t.Errorf("resumed %+v, unbroken %+v", resumed.Meshes, unbroken.Meshes)
+	}
 	if _, err := os.Stat("out/checkpoint.bin"); err == nil || len(resumed.Meshes) != len(unbroken.Meshes) {
 		t.Errorf("the checkpoint is left, or meshes are lost: %v", resumed.Meshes)
 	}

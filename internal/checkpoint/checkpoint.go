@@ -1,8 +1,8 @@
 // Package checkpoint saves the iterate of a long relaxation, so that a run can go
 // on after it was stopped or killed.
 //
-// A checkpoint is one line of JSON, then the variables as little-endian float64,
-// then the CRC-32 (IEEE) of all that, little-endian.
+// A checkpoint is one line of JSON, then the variables and the solver's memory as
+// little-endian float64, then the CRC-32 (IEEE) of all that, little-endian.
 package checkpoint
 
 import (
@@ -35,13 +35,16 @@ type header struct {
 	Cells      int            `json:"cells"`
 	Iterations int            `json:"iterations"`
 	Meshes     []pdesur.Stage `json:"meshes"`
+	Memory     int            `json:"memory"` // the number of vectors after the iterate
 }
 
 func encode(s *pdesur.Snapshot, problem string) ([]byte, error) {
-	data, err := json.Marshal(header{Format, problem, s.Cells, s.Iterations, s.Meshes})
-	data = append(slices.Grow(data, 8*len(s.X)+5), '\n')
-	for _, v := range s.X {
-		data = binary.LittleEndian.AppendUint64(data, math.Float64bits(v))
+	data, err := json.Marshal(header{Format, problem, s.Cells, s.Iterations, s.Meshes, len(s.Memory)})
+	data = append(slices.Grow(data, 8*len(s.X)*(1+len(s.Memory))+5), '\n')
+	for _, vector := range append([][]float64{s.X}, s.Memory...) {
+		for _, v := range vector {
+			data = binary.LittleEndian.AppendUint64(data, math.Float64bits(v))
+		}
 	}
 	return binary.LittleEndian.AppendUint32(data, crc32.ChecksumIEEE(data)), err
 }
@@ -55,16 +58,19 @@ func decode(data []byte, problem string) (*pdesur.Snapshot, error) {
 		return nil, fmt.Errorf("it has format %d, from a newer pdesur", h.Format)
 	case err != nil || h.Format < 1 || h.Cells < 1 || h.Iterations < 0 || len(rest)%8 != 4 || crc32.ChecksumIEEE(data[:end]) != binary.LittleEndian.Uint32(data[end:]):
 		return nil, errors.New("it is damaged")
+	case h.Memory < 0 || h.Memory >= len(rest)/8 || len(rest)/8%(h.Memory+1) != 0:
+		return nil, errors.New("it is damaged")
 	case h.Problem != problem:
 		return nil, errors.New("it belongs to another problem")
 	}
-	s := &pdesur.Snapshot{Cells: h.Cells, Iterations: h.Iterations, Meshes: h.Meshes, X: make([]float64, len(rest)/8)}
-	for i := range s.X {
-		if s.X[i] = math.Float64frombits(binary.LittleEndian.Uint64(rest[8*i:])); s.X[i]-s.X[i] != 0 {
+	all := make([]float64, len(rest)/8)
+	for i := range all {
+		if all[i] = math.Float64frombits(binary.LittleEndian.Uint64(rest[8*i:])); all[i]-all[i] != 0 {
 			return nil, errors.New("it is damaged")
 		}
 	}
-	return s, nil
+	n := len(all) / (h.Memory + 1)
+	return &pdesur.Snapshot{Cells: h.Cells, Iterations: h.Iterations, Meshes: h.Meshes, X: all[:n:n], Memory: slices.Collect(slices.Chunk(all[n:], n))}, nil
 }
 
 // Keeper writes the checkpoints of one problem into a folder.
@@ -102,27 +108,30 @@ func (k *Keeper) Load() (*pdesur.Snapshot, error) {
 // Observe takes an iterate. It writes once a second, or less often if that would
 // take more than a twentieth of the time.
 func (k *Keeper) Observe(s pdesur.Snapshot) {
-	if time.Since(k.start) < 100*time.Millisecond {
-		return
-	}
-	s.X = append(k.latest.X[:0], s.X...)
-	if k.latest = s; time.Since(k.start) >= k.due {
-		before := time.Now()
-		k.Flush()
-		k.due = time.Since(k.start) + max(time.Second, 20*time.Since(before))
+	switch now := time.Since(k.start); {
+	case now >= k.due:
+		k.write(&s)
+		after := time.Since(k.start)
+		k.due = after + max(time.Second, 20*(after-now))
+	case now >= 100*time.Millisecond && len(s.Memory) == 0: // a memory is too large to copy at each step
+		s.X, s.Memory = append(k.latest.X[:0], s.X...), nil
+		k.latest = s
 	}
 }
 
-// Flush writes the latest iterate.
+// Flush writes the latest iterate that was kept, unless a later one is written.
 func (k *Keeper) Flush() {
-	if k.latest.X == nil {
-		return
+	if len(k.latest.X) > 0 {
+		k.write(&k.latest)
 	}
-	data, err := encode(&k.latest, k.problem)
+}
+
+func (k *Keeper) write(s *pdesur.Snapshot) {
+	data, err := encode(s, k.problem)
 	if err == nil {
 		err = k.folder.Write(folder.Files{Name: folder.Bytes(data)}, "", nil)
 	}
-	if k.Err == nil {
+	if k.latest.X = k.latest.X[:0]; k.Err == nil {
 		k.Err = err
 	}
 }

@@ -10,7 +10,7 @@ import (
 	"github.com/pdesur/pdesur"
 )
 
-var snapshot = &pdesur.Snapshot{Cells: 4, Iterations: 7, X: []float64{0.1, -2}, Meshes: []pdesur.Stage{{Cells: 1, Relaxed: 3}}}
+var snapshot = &pdesur.Snapshot{Cells: 4, Iterations: 7, X: []float64{0.1, -2}, Memory: [][]float64{{1, 2}, {3, 4}}, Meshes: []pdesur.Stage{{Cells: 1, Relaxed: 3}}}
 
 func TestOnlyAWholeCheckpointOfTheSameProblemIsRead(t *testing.T) {
 	data, _ := encode(snapshot, "one")

@@ -126,6 +126,29 @@ func TestWavesAddUpAndGradientsAreRight(t *testing.T) {
 	}
 }
 
+func TestResumedRunsEndOnTheSameBits(t *testing.T) {
+	c := config(cube(2, 16))
+	c.Hidden, c.Relaxation = mesh.Func(func(x, y, _ float64) float64 { return max(0, 0.4-math.Hypot(x, y)) }), model.Relaxation{MaxIterations: 20, Tolerance: 1e-12}
+	var snapshots []pdesur.Snapshot
+	want := must(pdesur.Solve(t.Context(), must(New(t.Context(), c)), pdesur.Options{Monitor: pdesur.Monitor{Checkpoint: func(s pdesur.Snapshot) {
+		s.X, s.Memory = slices.Clone(s.X), slices.Clone(s.Memory)
+		for i := range s.Memory {
+			s.Memory[i] = slices.Clone(s.Memory[i])
+		}
+		snapshots = append(snapshots, s)
+	}}}))
+	if len(want.Meshes) < 2 || len(snapshots) != 21*len(want.Meshes) {
+		t.Fatalf("%d snapshots on %d meshes", len(snapshots), len(want.Meshes))
+	}
+	for i, s := range snapshots {
+		steps := 0
+		got := must(pdesur.Solve(t.Context(), must(New(t.Context(), c)), pdesur.Options{Monitor: pdesur.Monitor{Resume: &s, Checkpoint: func(pdesur.Snapshot) { steps++ }}}))
+		if got.Relaxed.Objective != want.Relaxed.Objective || !slices.Equal(got.Control, want.Control) || steps != len(snapshots)-i {
+			t.Errorf("from snapshot %d: %v after %d steps, want %v", i, got.Relaxed.Objective, steps, want.Relaxed.Objective)
+		}
+	}
+}
+
 func Example() {
 	ctx := context.Background()
 	box, err := mesh.NewBox([][2]float64{{-1, 1}, {-1, 1}}, []int{32, 32})

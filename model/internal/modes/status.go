@@ -1,6 +1,7 @@
 package modes
 
 import (
+	"cmp"
 	"fmt"
 
 	"github.com/pdesur/pdesur"
@@ -40,9 +41,9 @@ func Conclude(r *pdesur.Relaxation, result *optimize.Result) {
 // its iterates to the monitor, and count those taken before a resumption. started,
 // unless nil, is called with each: from then on no coarser mesh is needed.
 func Watch(r *model.Relaxation, monitor *pdesur.Monitor, before pdesur.Snapshot, started func()) optimize.Settings {
-	settings := optimize.Settings{Tolerance: r.Tolerance}
+	settings := optimize.Settings{Tolerance: r.Tolerance, Memory: before.Memory}
 	if r.MaxIterations > 0 {
-		settings.MaxIterations = max(1, r.MaxIterations-before.Iterations)
+		settings.MaxIterations = cmp.Or(r.MaxIterations-before.Iterations, -1)
 	}
 	settings.Observe = func(it optimize.Iterate) {
 		if started != nil {
@@ -50,7 +51,7 @@ func Watch(r *model.Relaxation, monitor *pdesur.Monitor, before pdesur.Snapshot,
 		}
 		iterations := before.Iterations + it.Iterations
 		monitor.Report(pdesur.Progress{Stage: "relax", Cells: before.Cells, Iteration: iterations, Objective: it.Value, Gap: it.Residual})
-		monitor.Save(pdesur.Snapshot{Cells: before.Cells, Iterations: iterations, X: it.X, Meshes: before.Meshes})
+		monitor.Save(pdesur.Snapshot{Cells: before.Cells, Iterations: iterations, X: it.X, Memory: it.Memory, Meshes: before.Meshes})
 	}
 	return settings
 }
