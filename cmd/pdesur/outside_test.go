@@ -118,4 +118,6 @@ func TestOutsideCloakDesigns(t *testing.T) {
 	r = solve(t, "cloak", "rounding.min_level=9")
 	atMost(t, "the relaxed objective", r.Relaxed.Objective, 3.8e-6)
 	atMost(t, "the rounded objective", r.Best.Objective, 4.7e-6)
+	atMost(t, "the relaxed objective on level 8", r.Meshes[len(r.Meshes)-2].Relaxed, 6e-6)
+	atMost(t, "the rounded objective on level 8", r.Meshes[len(r.Meshes)-2].Rounded, 1.3e-5)
 }
