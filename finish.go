@@ -2,14 +2,15 @@ package pdesur
 
 import (
 	"context"
-	"math"
+
+	"github.com/pdesur/pdesur/internal/fault"
 )
 
 // choose returns the last level, unless an earlier one is at least as good in
 // the violation and better in the objective.
 func (s *solver) choose() *Level {
-	best := &s.Levels[len(s.Levels)-1]
-	if s.Relaxed.Given || s.Finish.Median > 0 || s.Finish.Perimeter > 0 {
+	best := s.last()
+	if s.Relaxed.Given || s.Finish.Median > 0 || s.Finish.Perimeter > 0 || s.reached() {
 		return best
 	}
 	limit := max(violation(best.Violation), s.Stop.ViolationMax)
@@ -21,45 +22,47 @@ func (s *solver) choose() *Level {
 	return best
 }
 
-// finish picks, filters and polishes the control that is returned.
+// finish picks and polishes the control that is returned, and describes it in Best.
 func (s *solver) finish(ctx context.Context) error {
 	if len(s.Levels) == 0 {
 		return nil
 	}
-	chosen, last := s.choose(), &s.Levels[len(s.Levels)-1]
-	level, best, evaluations := chosen.Level, candidate{modes: chosen.modes, score: chosen.Score}, 0
+	chosen := s.choose()
+	level, best, evaluations := chosen.Level, chosen.offered, 0
 	s.Control = s.grids.blank()
-	if last.MedianObjective != nil {
-		best = candidate{modes: s.filtered, score: Score{Objective: *last.MedianObjective}}
-		if last.Violation != nil || last.Continuous != nil {
-			s.grids.spread(s.Control, level, best.modes)
-			var err error
-			if best.score, err = s.Problem.Evaluate(context.WithoutCancel(ctx), s.Control); err != nil {
-				return err
-			}
-		}
-	}
 	if (s.Finish.Polish || s.Finish.Perimeter > 0) && ctx.Err() == nil {
-		start := best
-		if chosen != last {
-			start = candidate{modes: last.modes, score: last.Score}
-		}
-		p := s.newPolisher(last.Level)
-		polished, err := p.run(ctx, start)
-		if err != nil && ctx.Err() == nil {
+		polished, count, err := s.polish(ctx)
+		if err != nil && !fault.Interrupted(ctx, err) {
 			return err
 		}
-		if evaluations = p.evaluations; chosen == last || polished.score.Objective < best.score.Objective {
-			level, best = last.Level, polished
+		evaluations = count
+		if chosen == s.last() || polished.score.Objective < best.score.Objective {
+			level, best = s.last().Level, polished
 		} else {
 			s.Control = s.grids.blank()
 		}
 	}
 	s.grids.spread(s.Control, level, best.modes)
-	objective := best.score.Objective
-	s.Best = &Best{level, objective, nil, s.grids.perimeter(s.Control), best.score.Violation, evaluations, best.score.Continuous}
-	if s.LowerBound != nil {
-		s.Best.Gap = optional((objective - *s.LowerBound) / max(math.Abs(objective), 1e-300))
+	s.returned = best.score
+	s.Best = &Best{
+		Level: level, Objective: best.score.Objective, Uncertainty: best.score.Uncertainty,
+		Perimeter: s.grids.perimeter(s.Control), Violation: best.score.Violation,
+		PolishEvaluations: evaluations, Continuous: best.score.Continuous,
 	}
 	return nil
+}
+
+// polish searches from the last grid's control. It returns one that is no worse, also
+// with an error.
+func (s *solver) polish(ctx context.Context) (best candidate, evaluations int, err error) {
+	p := s.newPolisher(s.last().Level)
+	best, err = p.run(ctx, s.last().offered)
+	if err == nil && doubt("", &best.score) != "" {
+		// Evaluate takes more care over the digits than the search can afford.
+		var again candidate
+		if again, err = s.score(ctx, s.Control, s.last().Level, best.modes); err == nil {
+			best = again
+		}
+	}
+	return best, p.evaluations, err
 }

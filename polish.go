@@ -33,6 +33,7 @@ type polisher struct {
 	*graph
 	problem Sensitive
 	options *Options
+	witness func(*Score)     // sees each score
 	faces   [][]face         // nil without a price
 	timed   rounding.Weights // for rules and constraints in time
 	// ruled says that there are switching rules, and constrained that there are
@@ -67,7 +68,7 @@ type moveKind struct {
 func (s *solver) newPolisher(level int) *polisher {
 	g, cells := s.grids, s.grids.Mesh.Count(mesh.Cells)
 	p := &polisher{
-		graph: g.graph(level), options: s.Options, values: g.Rank, volumes: kernel.Make[float64](g.Len(level)),
+		graph: g.graph(level), options: s.Options, witness: s.witness, values: g.Rank, volumes: kernel.Make[float64](g.Len(level)),
 		up: make([]rounding.Mode, g.Modes), down: make([]rounding.Mode, g.Modes), tabu: map[move]bool{}, control: s.Control,
 		budget: min(1000, max(8, s.Relaxed.Solves/8, 1e7/cells)),
 	}
@@ -118,6 +119,7 @@ func (p *polisher) evaluate(ctx context.Context, modes []rounding.Mode) (candida
 	if c.score, err = p.problem.Sensitivity(ctx, p.fine, p.control); err != nil {
 		return candidate{}, err
 	}
+	p.witness(&c.score)
 	parallel.For(len(modes), p.grain(p.level), func(lo, hi int) {
 		clear(c.slopes[lo*m : hi*m])
 		for k := lo; k < hi; k++ {

@@ -77,6 +77,13 @@ type Score struct {
 	Violation    *float64 `json:"violation"` // the largest, of any constraint
 	// Continuous holds the continuous scalars that go with the control, by name.
 	Continuous map[string]float64 `json:"continuous,omitempty"`
+	// Uncertainty estimates from above by how much the errors of the solves have
+	// moved Objective. Trouble, unless empty, says why that is large.
+	Uncertainty *float64 `json:"uncertainty"`
+	Trouble     string   `json:"-"`
+	// Warnings go into the result if this control is returned. They name each
+	// constraint that it breaks.
+	Warnings []string `json:"-"`
 }
 
 // Relaxation is the solution of a relaxed problem.
@@ -87,7 +94,13 @@ type Relaxation struct {
 	Violation  *float64 `json:"violation"`
 	Iterations int      `json:"iterations"` // on the final mesh
 	Solves     int      `json:"solves"`     // of the state or adjoint equation, on the final mesh
-	Converged  bool     `json:"converged"`
+	// Converged says that the solver's relative measure is within its tolerance.
+	// Where there is a lower bound, that measure is the duality gap.
+	Converged bool `json:"converged"`
+	// Uncertainty is as in Score.
+	Uncertainty *float64 `json:"uncertainty"`
+	// Uncontrolled is the objective of the zero control, as a scale for an absolute gap.
+	Uncontrolled *float64 `json:"uncontrolled"`
 	// Continuous holds the continuous scalars, by name.
 	Continuous map[string]float64 `json:"continuous,omitempty"`
 
@@ -98,7 +111,13 @@ type Relaxation struct {
 	Given bool `json:"-"`
 	// LowerBound, unless nil, is proven for all discrete controls on this mesh.
 	LowerBound *float64 `json:"-"`
-	// Status is empty or OK, unless the solver failed. Reason then says why.
+	// Gap is how far Objective may be above the relaxed optimum. If it is nil, that
+	// is Objective less LowerBound, or unknown.
+	Gap *float64 `json:"-"`
+	// Tighten is set by a solver that has stopped early because its bound is still
+	// zero. It goes on until it converges, or until Gap is at most the one given.
+	Tighten func(ctx context.Context, monitor *Monitor, gap float64) (*Relaxation, error) `json:"-"`
+	// Status is empty or OK, unless the solver failed. Reason says why it did not converge.
 	Status Status `json:"-"`
 	Reason string `json:"-"`
 	// Advice says what to try if δ is not reached.

@@ -13,7 +13,7 @@ type Status string
 const (
 	OK              Status = "ok"
 	DeltaNotReached Status = "delta-not-reached"
-	NotConverged    Status = "not-converged" // the relaxation stalled above its tolerance
+	NotConverged    Status = "not-converged" // the relaxation ended too far above its tolerance
 	TimeLimit       Status = "time-limit"    // of an exact rounding method
 	Infeasible      Status = "infeasible"
 	Interrupted     Status = "interrupted"
@@ -26,11 +26,13 @@ type Result struct {
 	Relaxed *Relaxation `json:"relaxed"`
 	// LowerBound is proven for all discrete controls on the mesh.
 	LowerBound *float64 `json:"lower_bound"`
-	Levels     []Level  `json:"levels"` // the rounding grids on the final mesh
-	Meshes     []Stage  `json:"meshes"` // the meshes, if several are reported
-	Best       *Best    `json:"best"`
-	Warnings   []string `json:"warnings"`
-	Seconds    float64  `json:"seconds"`
+	// BoundWithdrawn says that the model gave a bound, and a control fell below it.
+	BoundWithdrawn bool     `json:"bound_withdrawn,omitempty"`
+	Levels         []Level  `json:"levels"` // the rounding grids on the final mesh
+	Meshes         []Stage  `json:"meshes"` // the meshes, if several are reported
+	Best           *Best    `json:"best"`
+	Warnings       []string `json:"warnings"`
+	Seconds        float64  `json:"seconds"`
 
 	// Problem is the problem on the final mesh, and Control the mode of each of
 	// its cells in the best control.
@@ -51,6 +53,9 @@ type Level struct {
 	MedianObjective  *float64 `json:"median_objective"` // after the median filter
 
 	modes []rounding.Mode // of the grid's cells
+	// offered is the control that stands for this grid: that after the median
+	// filter, if there is one.
+	offered candidate
 }
 
 // Stage is the outcome on one mesh, rounded on its finest grid.
@@ -68,6 +73,10 @@ type Best struct {
 	Objective float64 `json:"objective"` // without the price of the perimeter
 	// Gap is (Objective − LowerBound) / |Objective|.
 	Gap *float64 `json:"gap"`
+	// AbsoluteGap is Objective − LowerBound.
+	AbsoluteGap *float64 `json:"absolute_gap"`
+	// Uncertainty is as in Score.
+	Uncertainty *float64 `json:"uncertainty"`
 	// Perimeter is the length or area of the interfaces between modes; in time,
 	// the number of switches.
 	Perimeter float64  `json:"perimeter"`

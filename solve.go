@@ -30,7 +30,8 @@ type Options struct {
 // Stop says when to stop refining. A zero field sets no limit.
 type Stop struct {
 	// Solve stops at the first grid with δ < DeltaMax or δ < DeltaRel·|relaxed
-	// objective|, and a violation of at most ViolationMax.
+	// objective|, and a violation of at most ViolationMax. If the relaxation has
+	// not converged, its lower bound takes the place of its objective.
 	DeltaMax, DeltaRel, ViolationMax float64
 	// MinLevel and MaxLevel are the first and the last rounding grid.
 	MinLevel, MaxLevel int
@@ -39,7 +40,8 @@ type Stop struct {
 	Refinements int
 }
 
-func (s *Stop) wanted() bool { return s.DeltaMax > 0 || s.DeltaRel > 0 || s.ViolationMax > 0 }
+func (s *Stop) deltaWanted() bool { return s.DeltaMax > 0 || s.DeltaRel > 0 }
+func (s *Stop) wanted() bool      { return s.deltaWanted() || s.ViolationMax > 0 }
 
 // Finish says what to do with the control on the last grid.
 type Finish struct {
@@ -96,28 +98,10 @@ func Solve(ctx context.Context, p Problem, o Options) (*Result, error) {
 	patient, cancel := context.WithCancel(context.WithoutCancel(ctx))
 	defer cancel()
 	defer context.AfterFunc(ctx, func() { time.AfterFunc(grace, cancel) })()
-	var s *solver
-	var meshes []Stage
-	for refinements := o.Stop.Refinements; ; refinements-- {
-		next := &solver{Options: &o, Result: &Result{Status: OK, Problem: p, Levels: []Level{}, Warnings: []string{}}}
-		err := next.relaxAndRound(ctx, patient)
-		if s == nil || len(next.Levels) > 0 {
-			s, meshes = next, append(meshes, next.stages(o.Stop.Refinements > 0)...)
-		}
-		limited := o.Stop.MaxLevel > 0 && len(s.Levels) > 0 && o.Stop.MaxLevel <= s.grids.Levels()
-		refiner, _ := p.(Refiner)
-		more := err == nil && ctx.Err() == nil && s.Status == OK && !s.reached && !limited && refinements > 0 && refiner != nil
-		if more {
-			p, err = refiner.Refine(ctx)
-		}
-		if err != nil && (ctx.Err() == nil || !errors.Is(err, context.Canceled) && !errors.Is(err, context.DeadlineExceeded)) {
-			return nil, err
-		}
-		if !more || err != nil {
-			break
-		}
+	s, err := solveOnMeshes(ctx, patient, p, &o)
+	if err != nil && !fault.Interrupted(ctx, err) {
+		return nil, err
 	}
-	s.Meshes = append([]Stage{}, meshes...)
 	if err := s.finish(ctx); err != nil {
 		return nil, err
 	}
@@ -126,44 +110,111 @@ func Solve(ctx context.Context, p Problem, o Options) (*Result, error) {
 	return s.Result, nil
 }
 
+// solveOnMeshes refines the mesh while that is allowed and needed. It returns the work
+// on the last mesh that has a control, also with an error.
+func solveOnMeshes(ctx, patient context.Context, p Problem, o *Options) (s *solver, err error) {
+	meshes := []Stage{}
+	for refinements := o.Stop.Refinements; ; refinements-- {
+		next := &solver{Options: o, Result: &Result{Problem: p, Levels: []Level{}, Warnings: []string{}}}
+		err = next.relaxAndRound(ctx, patient)
+		if s == nil || len(next.Levels) > 0 {
+			s = next
+			meshes = append(meshes, s.stages(o.Stop.Refinements > 0)...)
+			s.Meshes = meshes
+		}
+		refiner, refinable := p.(Refiner)
+		if err != nil || ctx.Err() != nil || refinements == 0 || !refinable || !s.wantsFinerMesh() {
+			return s, err
+		}
+		if p, err = refiner.Refine(ctx); err != nil {
+			return s, err
+		}
+	}
+}
+
 // solver is the work on one mesh.
 type solver struct {
 	*Options
 	*Result
-	reached  bool
-	filtered []rounding.Mode // the last grid's modes after the median filter
+	lastRounding rounding.Status // of the finest grid that may be used, if that was reached
+	returned     Score           // of Result.Control
+	lowest       float64         // the least objective of any scored control that keeps the constraints
+}
+
+func (s *solver) last() *Level { return &s.Levels[len(s.Levels)-1] }
+
+// reached reports whether the last grid's control meets what was asked for.
+func (s *solver) reached() bool { return len(s.Levels) > 0 && s.meets(&s.last().offered.score) }
+
+func (s *solver) wantsFinerMesh() bool {
+	if failure, _ := s.failure(); failure != OK {
+		return false
+	}
+	limited := s.Stop.MaxLevel > 0 && len(s.Levels) > 0 && s.Stop.MaxLevel <= s.grids.Levels()
+	return !limited && !s.reached()
 }
 
 func (s *solver) stages(always bool) []Stage {
 	if len(s.Levels) == 0 || !always && s.Relaxed.Meshes == nil {
 		return nil
 	}
-	last := s.Levels[len(s.Levels)-1]
-	return append(s.Relaxed.Meshes, Stage{len(s.grids.Sequence()), s.Relaxed.Iterations, s.Relaxed.Objective, last.Objective, last.StateErrorL2})
+	return append(s.Relaxed.Meshes, Stage{
+		Cells: len(s.grids.Sequence()), Iterations: s.Relaxed.Iterations,
+		Relaxed: s.Relaxed.Objective, Rounded: s.last().Objective, StateErrorL2: s.last().StateErrorL2,
+	})
 }
 
+// relaxAndRound solves the relaxation and rounds it. A relaxation whose bound is still
+// zero cannot tell when to stop, so it goes on until its gap is small beside δ.
 func (s *solver) relaxAndRound(ctx, patient context.Context) error {
 	relaxed, err := s.Problem.Relax(ctx, &s.Monitor)
-	if err != nil {
-		return err
+	for err == nil {
+		if err = s.adopt(relaxed); err != nil {
+			return err
+		}
+		if err = s.roundOnGrids(ctx, patient); err != nil {
+			return err
+		}
+		if relaxed.Tighten == nil || ctx.Err() != nil || len(s.Levels) == 0 || s.closeEnough() {
+			return nil
+		}
+		monitor := Monitor{Progress: s.Monitor.Progress, Checkpoint: s.Monitor.Checkpoint}
+		relaxed, err = relaxed.Tighten(ctx, &monitor, s.gapToAskFor())
 	}
+	return err
+}
+
+// adopt makes a relaxation that of the result, in place of any earlier one.
+func (s *solver) adopt(relaxed *Relaxation) error {
 	if relaxed == nil || relaxed.Weights == nil || optional(relaxed.Objective) == nil {
 		return errors.New("the relaxation has no weights, or an objective that is not finite")
 	}
-	s.Relaxed, s.LowerBound, s.Warnings = relaxed, relaxed.LowerBound, append(s.Warnings, relaxed.Warnings...)
-	s.Status, s.Reason = cmp.Or(relaxed.Status, OK), relaxed.Reason
+	s.Relaxed, s.LowerBound = relaxed, relaxed.LowerBound
+	s.Warnings = append([]string{}, relaxed.Warnings...)
+	s.Levels, s.lastRounding, s.lowest = []Level{}, "", math.Inf(1)
 	if relaxed.Problem != nil {
 		s.Problem = relaxed.Problem
-		s.Warnings = append(s.Warnings, fmt.Sprintf("the relaxation had only reached a mesh of %d cells; all figures are for that mesh", s.Problem.Layout().Mesh.Count(mesh.Cells)))
+		s.warn("the relaxation had only reached a mesh of %d cells; all figures are for that mesh",
+			s.Problem.Layout().Mesh.Count(mesh.Cells))
 	}
-	s.grids = newGridSet(s.Problem.Layout(), s.Order, relaxed.Weights)
+	return nil
+}
+
+func (s *solver) warn(format string, args ...any) {
+	s.Warnings = append(s.Warnings, fmt.Sprintf(format, args...))
+}
+
+// roundOnGrids rounds on ever finer grids, until a control meets what was asked for.
+// After an interruption it goes straight to the finest.
+func (s *solver) roundOnGrids(ctx, patient context.Context) (err error) {
+	s.grids = newGridSet(s.Problem.Layout(), s.Order, s.Relaxed.Weights)
 	top := min(s.grids.Levels(), cmp.Or(s.Stop.MaxLevel, math.MaxInt))
 	defer func() {
 		kernel.Release(s.grids.pyramid...)
 		clear(s.grids.pyramid)
 	}()
 	rounded, control := s.roundAhead(ctx, top), s.grids.blank()
-	for level := min(top, max(1, s.Stop.MinLevel)); level <= top && !s.reached; level++ {
+	for level := min(top, max(1, s.Stop.MinLevel)); level <= top && !s.reached(); level++ {
 		if ctx.Err() != nil && level < top {
 			continue
 		}
@@ -172,7 +223,10 @@ func (s *solver) relaxAndRound(ctx, patient context.Context) error {
 				return fault.In("rounding", err)
 			}
 		}
-		if err := s.measure(patient, control, level, level == top, rounded[level]); err != nil {
+		if level == top {
+			s.lastRounding = rounded[level].Status
+		}
+		if err := s.measure(patient, control, level, rounded[level]); err != nil {
 			return err
 		}
 	}
@@ -201,81 +255,48 @@ func (s *solver) roundAhead(ctx context.Context, top int) []*rounding.Result {
 }
 
 // measure scores the control of one grid. Rules may leave a coarse grid without one.
-func (s *solver) measure(ctx context.Context, control []rounding.Mode, level int, last bool, r *rounding.Result) error {
-	switch {
-	case !last || s.Status != OK:
-	case r.Status == rounding.Infeasible:
-		s.Status, s.Reason = Infeasible, "no control on the finest grid keeps the switching rules; loosen them"
-	case r.Status == rounding.TimeLimit:
-		s.Status, s.Reason = TimeLimit, "the rounding on the finest grid was stopped by its time or memory limit before it was proven best"
-	}
+func (s *solver) measure(ctx context.Context, control []rounding.Mode, level int, r *rounding.Result) error {
 	if r.Control == nil {
 		return nil
 	}
-	s.grids.spread(control, level, r.Control)
-	score, err := s.Problem.Evaluate(ctx, control)
+	rounded, err := s.score(ctx, control, level, r.Control)
 	if err != nil {
 		return err
 	}
-	if optional(score.Objective) == nil {
-		s.Warnings = append(s.Warnings, fmt.Sprintf("level %d is left out: the objective of its control is not finite", level))
+	if optional(rounded.score.Objective) == nil {
+		s.warn("level %d is left out: the objective of its control is not finite", level)
 		return nil
 	}
 	l := Level{
-		Level: level, Cells: len(r.Control), Score: score, Delta: score.Objective - s.Relaxed.Objective,
-		IntegralityGap: r.Gap, IntegralityBound: optional(r.Bound), modes: r.Control,
+		Level: level, Cells: len(r.Control), Score: rounded.score, Delta: rounded.score.Objective - s.Relaxed.Objective,
+		IntegralityGap: r.Gap, IntegralityBound: optional(r.Bound), modes: r.Control, offered: rounded,
 	}
 	if s.Finish.Median > 0 {
-		filtered := s.grids.graph(level).median(r.Control, s.Finish.Median)
-		s.grids.spread(control, level, filtered)
-		if score, err = s.Problem.Evaluate(ctx, control); err != nil {
+		filtered, err := s.score(ctx, control, level, s.grids.graph(level).median(r.Control, s.Finish.Median))
+		if err != nil {
 			return err
 		}
-		s.filtered, l.MedianObjective = filtered, optional(score.Objective)
+		l.MedianObjective = optional(filtered.score.Objective)
+		if l.MedianObjective != nil {
+			l.offered = filtered
+		} else {
+			s.warn("level %d is not filtered: the objective after the median filter is not finite", level)
+		}
 	}
-	s.Levels, s.reached = append(s.Levels, l), s.meets(&l)
-	s.Monitor.Report(Progress{"round", l.Cells, level, l.Objective, l.Delta / max(math.Abs(s.Relaxed.Objective), 1e-300)})
+	s.Levels = append(s.Levels, l)
+	s.Monitor.Report(Progress{
+		Stage: "round", Cells: l.Cells, Iteration: level, Objective: l.Objective,
+		Gap: relative(l.Delta, s.Relaxed.Objective),
+	})
 	return nil
 }
 
-func (s *solver) meets(l *Level) bool {
-	delta := l.Delta
-	if s.Relaxed.Given || l.Violation != nil && s.Stop.ViolationMax == 0 {
-		delta = math.Abs(delta) // an objective below the relaxed one is then no merit
+// score spreads the modes of a grid into control, and evaluates that.
+func (s *solver) score(ctx context.Context, control []rounding.Mode, level int, modes []rounding.Mode) (candidate, error) {
+	s.grids.spread(control, level, modes)
+	score, err := s.Problem.Evaluate(ctx, control)
+	if err == nil {
+		s.witness(&score)
 	}
-	limit := max(s.Stop.DeltaMax, s.Stop.DeltaRel*math.Abs(s.Relaxed.Objective))
-	return s.Stop.wanted() && (delta < limit || delta == 0 || s.Stop.DeltaMax+s.Stop.DeltaRel == 0) &&
-		(s.Stop.ViolationMax == 0 || violation(l.Violation) <= s.Stop.ViolationMax)
-}
-
-func violation(v *float64) float64 {
-	if v == nil {
-		return 0
-	}
-	return *v
-}
-
-func (s *solver) conclude(ctx context.Context) {
-	switch {
-	case ctx.Err() != nil:
-		s.Status, s.Reason = Interrupted, "it was interrupted"
-	case s.Status != OK:
-	case s.Best == nil:
-		s.Status, s.Reason = NotConverged, "no rounded control has a finite objective"
-	case s.reached:
-		s.Reason = "the requested accuracy was reached"
-	case !s.Stop.wanted():
-		s.Reason = "the finest grid was reached"
-	default:
-		last := s.Levels[len(s.Levels)-1]
-		s.Status, s.Reason = DeltaNotReached, fmt.Sprintf("delta is %.3g", last.Delta)
-		if last.Violation != nil {
-			s.Reason += fmt.Sprintf(" and the violation %.3g", *last.Violation)
-		}
-		advice := cmp.Or(s.Relaxed.Advice, "a finer mesh has finer grids: raise domain.level, or set domain.max_level")
-		if last.Level < s.grids.Levels() {
-			advice = "raise rounding.max_level"
-		}
-		s.Reason += " on the finest grid, which is more than was asked for; " + advice
-	}
+	return candidate{modes: modes, score: score}, err
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/pdesur/pdesur/internal/fault"
 	"github.com/pdesur/pdesur/internal/kernel"
+	"github.com/pdesur/pdesur/linalg"
 	"github.com/pdesur/pdesur/mesh"
 )
 
@@ -55,7 +56,7 @@ func claim(m *mesh.Mesh, given []Boundary) (parts []Boundary, owner []int, err e
 			return nil, nil, fault.In(b.key(i, ""), err)
 		}
 		if !slices.ContainsFunc(where, func(v float64) bool { return v != 0 }) {
-			return nil, nil, fault.New(b.key(i, ""), "this part is empty: it holds the centre of no boundary facet; widen it or remove it")
+			return nil, nil, fault.New(b.key(i, ""), "this part is %w: it holds the centre of no boundary facet; widen it or remove it", fault.ErrEmpty)
 		}
 		for f, v := range where {
 			if v != 0 && owner[f] != 0 {
@@ -153,4 +154,36 @@ func (c *conditions) checkAnchored(m *mesh.Mesh, reaction []float64) error {
 		return fault.New("boundary", "the piece of the domain at %s has pure Neumann conditions and no reaction, so the state is not unique; add a dirichlet or robin condition, or a reaction", m.Describe(mesh.Nodes, v))
 	}
 	return nil
+}
+
+// setFixed gives y its Dirichlet values.
+func (c *conditions) setFixed(y []float64) {
+	for k, v := range c.fixed {
+		y[v] = c.values[k]
+	}
+}
+
+// decouple returns the matrix without the entries that join a Dirichlet node to
+// another node, and without those that are zero. It updates the row sums to match.
+func (c *conditions) decouple(full *linalg.CSR, sums []float64) *linalg.CSR {
+	isFixed := make([]bool, len(sums))
+	for _, v := range c.fixed {
+		isFixed[v] = true
+	}
+	return linalg.Build(len(sums), len(sums), func(i int, row *linalg.Row) {
+		if isFixed[i] {
+			sums[i] = full.At(i, i)
+			row.Add(int32(i), sums[i])
+			return
+		}
+		columns, values, _ := full.Row(i)
+		for k, j := range columns {
+			switch {
+			case isFixed[j]:
+				sums[i] -= values[k]
+			case int(j) == i || values[k] != 0 || full.At(int(j), i) != 0:
+				row.Add(j, values[k])
+			}
+		}
+	})
 }

@@ -42,10 +42,13 @@ type Symmetric interface {
 	Energy(dst, x []float64) float64
 }
 
+// rowGrain is the number of a matrix's rows in a piece of parallel work.
+const rowGrain = 2048
+
 type stored struct{ *linalg.CSR }
 
 func (a stored) Energy(dst, x []float64) float64 {
-	return parallel.Sum(len(x), 2048, func(lo, hi int) (energy float64) {
+	return parallel.Sum(len(x), rowGrain, func(lo, hi int) (energy float64) {
 		for i := lo; i < hi; i++ {
 			columns, values, _ := a.Row(i)
 			sum := 0.0
@@ -64,9 +67,14 @@ func (a stored) Energy(dst, x []float64) float64 {
 func (s *Space) constant(diffusion, reaction float64) Symmetric {
 	form := Form{Diffusion: []float64{diffusion}, Reaction: []float64{reaction}}
 	if s.mesh.Shape() != nil {
-		return newStencil(s.mesh, mesh.Nodes, mesh.Nodes, func(small *Space) *linalg.CSR { return small.Assemble(form) })
+		return s.boxMatrix(form)
 	}
 	return stored{s.Assemble(form)}
+}
+
+// boxMatrix returns the matrix of a form with constant coefficients on a box.
+func (s *Space) boxMatrix(form Form) *stencil {
+	return newStencil(s.mesh, mesh.Nodes, mesh.Nodes, func(small *Space) *linalg.CSR { return small.Assemble(form) })
 }
 
 // Mass returns the matrix of ∫ weight·y·v, given a weight for each cell or nil for 1.

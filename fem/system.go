@@ -2,6 +2,7 @@ package fem
 
 import (
 	"context"
+	"fmt"
 	"slices"
 
 	"github.com/pdesur/pdesur/internal/fault"
@@ -33,11 +34,16 @@ const (
 // Tolerance is the relative error, in the energy norm, of the iterative solvers.
 const Tolerance = 1e-12
 
-// BySize returns the solver that Auto takes where Fast does not apply. A
-// factorisation repays its cost over the hundreds of solves of a relaxation as
-// long as its fill is moderate.
+// The most nodes that Auto factorises. A factorisation repays its cost over the
+// hundreds of solves of a relaxation as long as its fill is moderate.
+const (
+	directLimit2D = 6e6
+	directLimit3D = 1e5
+)
+
+// BySize returns the solver that Auto takes where Fast does not apply.
 func BySize(dim, nodes int) Solver {
-	if dim == 2 && nodes <= 6e6 || nodes <= 1e5 {
+	if dim == 2 && nodes <= directLimit2D || nodes <= directLimit3D {
 		return Direct
 	}
 	return Multigrid
@@ -46,15 +52,32 @@ func BySize(dim, nodes int) Solver {
 // System is an equation, discretised and ready to solve. It serves one
 // goroutine at a time.
 type System struct {
-	*conditions
-	space  *Space
-	source mesh.Field
-	matrix linalg.Operator // without Dirichlet conditions; nil if their data is zero
+	space     *Space
+	boundary  *conditions
+	source    mesh.Field
+	matrix    linalg.Operator // without Dirichlet conditions; nil if their data is zero
+	decoupled *linalg.CSR     // with them; nil for the fast solver
+	data      []float64       // the load of the source and the boundary data, once Uncontrolled has made it
+
 	solver Solver
 	solve  func(ctx context.Context, x []float64) error
+	// subtractImage subtracts A·x from dst, in difference form.
+	subtractImage func(dst, x []float64)
+
+	refinements      int       // steps of iterative refinement in each solve
+	load, correction []float64 // for those
+	blind            bool      // the solver cannot measure its own error
+	trouble          string
 }
 
+// Coefficients must lie within these, so that their products stay finite.
+const (
+	tiny = 1e-100
+	huge = 1e100
+)
+
 // cellCoefficient returns one value if the field is constant, and else one a cell.
+// A coefficient whose default, absent, is positive must be positive.
 func cellCoefficient(m *mesh.Mesh, f mesh.Field, absent float64, key string) (values []float64, err error) {
 	switch c := f.(type) {
 	case nil:
@@ -70,10 +93,13 @@ func cellCoefficient(m *mesh.Mesh, f mesh.Field, absent float64, key string) (va
 		}
 	}
 	for cell, v := range values {
-		if absent > 0 && !(v > 1e-100 && v < 1e100) {
-			return nil, fault.New(key, "it is %g at %s; it must be positive everywhere, between 1e-100 and 1e100", v, m.Describe(mesh.Cells, cell))
-		} else if !(v >= 0 && v < 1e100) {
-			return nil, fault.New(key, "it is %g at %s; it must be finite and not negative", v, m.Describe(mesh.Cells, cell))
+		switch {
+		case absent > 0 && !(v > tiny && v < huge):
+			return nil, fault.New(key, "it is %g at %s; it must be positive everywhere, between 1e-100 and 1e100",
+				v, m.Describe(mesh.Cells, cell))
+		case !(v >= 0 && v < huge):
+			return nil, fault.New(key, "it is %g at %s; it must be finite and not negative",
+				v, m.Describe(mesh.Cells, cell))
 		}
 	}
 	return values, nil
@@ -94,10 +120,10 @@ func NewSystem(ctx context.Context, space *Space, e Equation) (*System, error) {
 		return nil, err
 	}
 	s := &System{space: space, source: e.Source, solver: e.Solver}
-	if s.conditions, err = newConditions(m, e.Boundaries); err != nil {
+	if s.boundary, err = newConditions(m, e.Boundaries); err != nil {
 		return nil, err
 	}
-	if err = s.checkAnchored(m, form.Reaction); err != nil {
+	if err = s.boundary.checkAnchored(m, form.Reaction); err != nil {
 		return nil, err
 	}
 	if s.solver == Auto || s.solver == Fast {
@@ -105,31 +131,39 @@ func NewSystem(ctx context.Context, space *Space, e Equation) (*System, error) {
 			return s, nil
 		}
 		if s.solver == Fast {
-			return nil, fault.New("equation.solver", "fast needs a box with constant coefficients, Dirichlet conditions all round, and cell counts from 2 up without a prime factor above 13; use auto")
+			return nil, fault.New("equation.solver", "fast needs a box with constant coefficients, Dirichlet "+
+				"conditions all round, and cell counts from 2 up without a prime factor above 13; use auto")
 		}
 		s.solver = BySize(m.Dim(), m.Count(mesh.Nodes))
 	}
-	form.Robin = s.robin
-	return s, s.useMatrix(ctx, space.Assemble(form))
+	form.Robin = s.boundary.robin
+	s.diagnose(form)
+	return s, s.useMatrix(ctx, form)
 }
 
+// useFast sets up the solver by sine transforms, and reports whether it applies.
 func (s *System) useFast(form Form) bool {
 	m := s.space.mesh
 	shape := m.Shape()
-	if shape == nil || s.natural || len(form.Diffusion) > 1 || len(form.Reaction) > 1 {
+	if shape == nil || s.boundary.natural || len(form.Diffusion) > 1 || len(form.Reaction) > 1 {
 		return false
 	}
+	// On a box, P1 elements give the five- or seven-point stencil, with the weight
+	// diffusion·volume/h² along each axis.
 	low, high := m.Bounds()
 	var weights []float64
 	for a, n := range shape {
 		h := (high[a] - low[a]) / float64(n)
 		weights = append(weights, form.Diffusion[0]*m.Volume(0)/(h*h))
 	}
-	poisson, err := linalg.NewPoisson(shape, weights, form.Reaction[0]*m.Volume(0))
+	rowSum := form.Reaction[0] * m.Volume(0)
+	poisson, err := linalg.NewPoisson(shape, weights, rowSum)
 	if err != nil {
-		return false
+		return false // the cell counts do not suit the transforms
 	}
-	s.solver, s.matrix = Fast, s.space.constant(form.Diffusion[0], form.Reaction[0])
+	matrix := s.space.boxMatrix(form)
+	s.solver, s.matrix = Fast, matrix
+	s.subtractImage = func(dst, x []float64) { matrix.subtractInside(dst, x, rowSum) }
 	s.solve = func(_ context.Context, x []float64) error {
 		poisson.Solve(x)
 		return nil
@@ -142,28 +176,20 @@ func (s *System) useFast(form Form) bool {
 	return true
 }
 
-func (s *System) useMatrix(ctx context.Context, full *linalg.CSR) error {
-	n, _ := full.Dims()
-	isFixed := make([]bool, n)
-	for _, v := range s.fixed {
-		isFixed[v] = true
-	}
-	a := linalg.Build(n, n, func(i int, row *linalg.Row) {
-		columns, values, _ := full.Row(i)
-		for k, j := range columns {
-			if int(j) == i || !isFixed[i] && !isFixed[j] && (values[k] != 0 || full.At(int(j), i) != 0) {
-				row.Add(j, values[k])
-			}
-		}
-	})
-	if nonzero(s.values) {
+// useMatrix assembles the equation, and sets up the direct or the multigrid solver.
+func (s *System) useMatrix(ctx context.Context, form Form) error {
+	full, sums := s.space.Assemble(form), s.space.rowSums(form)
+	a := s.boundary.decouple(full, sums)
+	if nonzero(s.boundary.values) {
 		s.matrix = full
 	}
+	s.decoupled = a
+	s.subtractImage = func(dst, x []float64) { subtractProduct(dst, a, sums, x) }
 	switch s.solver {
 	case Multigrid:
-		multigrid, err := linalg.NewMultigrid(ctx, a, Tolerance)
+		multigrid, err := linalg.NewMultigridWithRowSums(ctx, a, sums, Tolerance)
 		s.solve = multigrid.Solve
-		return err
+		return s.explain(err)
 	case Direct:
 		analysis, err := linalg.Analyze(ctx, a, s.space.Points())
 		if err != nil {
@@ -174,9 +200,20 @@ func (s *System) useMatrix(ctx context.Context, full *linalg.CSR) error {
 			factor.Solve(x)
 			return nil
 		}
-		return factor.Factor(ctx, a.Values())
+		return s.explain(factor.FactorWithRowSums(ctx, a.Values(), sums))
 	}
 	return fault.New("equation.solver", "there is no solver %q; use auto, fast, direct or multigrid", s.solver)
+}
+
+// explain adds the likely cause and the remedy to a solver's failure.
+func (s *System) explain(err error) error {
+	switch {
+	case err == nil || s.trouble == "" || fault.Stopped(err):
+		return err
+	case s.solver == Multigrid:
+		return fmt.Errorf(`%w: %s; set equation.solver = "direct"`, err, s.trouble)
+	}
+	return fmt.Errorf("%w: %s", err, s.trouble)
 }
 
 func nonzero(x []float64) bool { return slices.ContainsFunc(x, func(v float64) bool { return v != 0 }) }
@@ -187,49 +224,55 @@ func (s *System) Solver() Solver { return s.solver }
 // Solve replaces a load vector by the solution for that load alone: without the
 // source, and with all boundary data zero. The operator is symmetric, so this
 // solves the adjoint equation too.
-func (s *System) Solve(ctx context.Context, x []float64) error {
+func (s *System) Solve(ctx context.Context, x []float64) error { return s.solveRefined(ctx, x) }
+
+func (s *System) solveOnce(ctx context.Context, x []float64) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	for i := 0; i < len(s.fixed) && s.solver != Fast; i++ {
-		x[s.fixed[i]] = 0
+	if s.solver != Fast { // which clears them itself
+		for _, v := range s.boundary.fixed {
+			x[v] = 0
+		}
 	}
-	return s.solve(ctx, x)
+	return s.explain(s.solve(ctx, x))
 }
 
 // Uncontrolled returns the solution for the source and the boundary data, or nil
 // if they are all zero. The state of a control is this plus Solve of its load.
 func (s *System) Uncontrolled(ctx context.Context) ([]float64, error) {
-	m := s.space.mesh
-	sourced := s.source != nil && s.source != mesh.Field(mesh.Constant(0))
-	if !sourced && !nonzero(s.values) && !nonzero(s.neumann) {
-		return nil, nil
-	}
-	source, err := m.Sample(s.source, mesh.Nodes)
-	if err != nil {
-		return nil, fault.In("equation.source", err)
-	}
-	y := s.space.vector()
-	s.space.Mass(nil).Apply(y, source)
-	for f, flux := range s.neumann {
-		nodes, _ := m.Facet(f)
-		for i := 0; i < len(nodes) && flux != 0; i++ {
-			y[nodes[i]] += flux * m.FacetArea(f) / float64(len(nodes))
+	if s.data == nil {
+		if err := s.loadData(); err != nil || s.data == nil {
+			return nil, err
 		}
 	}
-	if nonzero(s.values) {
-		lift := s.space.vector()
-		s.setFixed(lift)
-		s.matrix.Apply(source, lift)
-		kernel.Axpy(y, -1, source)
-	}
-	err = s.Solve(ctx, y)
-	s.setFixed(y)
+	y := s.space.vector()
+	copy(y, s.data)
+	err := s.Solve(ctx, y)
+	s.boundary.setFixed(y)
 	return y, err
 }
 
-func (s *System) setFixed(y []float64) {
-	for k, v := range s.fixed {
-		y[v] = s.values[k]
+// loadData sets s.data to ∫source·v + ∫neumann·v − A·(Dirichlet values), unless all are zero.
+func (s *System) loadData() error {
+	sourced := s.source != nil && s.source != mesh.Field(mesh.Constant(0))
+	if !sourced && !nonzero(s.boundary.values) && !nonzero(s.boundary.neumann) {
+		return nil
 	}
+	source, err := s.space.mesh.Sample(s.source, mesh.Nodes)
+	if err != nil {
+		return fault.In("equation.source", err)
+	}
+	s.data = s.space.vector()
+	s.space.Mass(nil).Apply(s.data, source)
+	s.space.addFacetLoad(s.data, s.boundary.neumann)
+	if nonzero(s.boundary.values) {
+		lift, image := s.space.vector(), source
+		s.boundary.setFixed(lift)
+		s.matrix.Apply(image, lift)
+		kernel.Axpy(s.data, -1, image)
+		kernel.Release(lift)
+	}
+	kernel.Release(source)
+	return nil
 }

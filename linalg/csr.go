@@ -168,6 +168,15 @@ func (a *CSR) rowDot(i int, x []float64) (sum float64) {
 	return sum
 }
 
+// rowDifferences returns Σⱼ aᵢⱼ·(xⱼ − xᵢ).
+func (a *CSR) rowDifferences(i int, x []float64) (sum float64) {
+	values, own := a.values[a.start[i]:a.start[i+1]], x[i]
+	for k, j := range a.index[a.start[i]:][:len(values)] {
+		sum += values[k] * (x[j] - own)
+	}
+	return sum
+}
+
 // Transpose returns the transpose as a new matrix.
 func (a *CSR) Transpose() *CSR {
 	rows := len(a.start) - 1

@@ -46,6 +46,7 @@ type denseBlock[T Scalar] struct {
 	owner        *LDL[T]
 	worker       *ldlWorker[T]
 	a            []T
+	sums         []T // of its rows, or nil
 	size, stride int
 	threaded     bool
 }
@@ -61,6 +62,11 @@ func (b *denseBlock[T]) factor(lo, hi int) bool {
 	}
 	for j := lo; j < hi; j++ {
 		column := b.a[j*b.stride:][:b.size]
+		below := column[j+1:]
+		if b.sums != nil {
+			// dⱼ = sⱼ − Σᵢ aᵢⱼ over the rows that are left.
+			column[j] = b.sums[j] - k.dot(below, b.owner.sums.ones)
+		}
 		inverse := reciprocal(column[j])
 		if inverse == 0 || inverse*0 != 0 {
 			return false
@@ -68,9 +74,12 @@ func (b *denseBlock[T]) factor(lo, hi int) bool {
 		for i := j + 1; i < hi; i++ {
 			k.axpy(b.a[i*b.stride:][i:b.size], -column[i]*inverse, column[i:])
 		}
-		below := column[j+1:]
 		for i := range below {
 			below[i] *= inverse
+		}
+		if b.sums != nil {
+			// sᵢ ← sᵢ − lᵢⱼ·sⱼ
+			k.axpy(b.sums[j+1:], -b.sums[j], below)
 		}
 	}
 	return true

@@ -31,6 +31,7 @@ type LDL[T Scalar] struct {
 	blocks [][]T  // each front's dense block, until its parent has used it
 	steady []bool // fronts that no varying entry reaches
 	ready  bool
+	sums   *rowSums[T] // during a factorisation that has them
 
 	workers [parallel.MaxWorkers]*ldlWorker[T]
 	mutex   sync.Mutex
@@ -72,6 +73,22 @@ func (l *LDL[T]) worker(i int) *ldlWorker[T] {
 // Factor factorises the matrix with these values, in the order of [CSR.Values]
 // of the analysed matrix.
 func (l *LDL[T]) Factor(ctx context.Context, values []T) error {
+	return l.FactorWithRowSums(ctx, values, nil)
+}
+
+// FactorWithRowSums is Factor for a matrix whose row sums are known more exactly
+// than its diagonal, as in diffusion with jumps or with a weak reaction. Each pivot
+// is then its row sum less the other entries, which have one sign, so nothing cancels
+// and the error does not grow with the condition number. This is the elimination of
+// Grassmann, Taksar and Heyman. Row sums do not go with the argument varying of NewLDL.
+func (l *LDL[T]) FactorWithRowSums(ctx context.Context, values, sums []T) error {
+	if sums != nil {
+		if len(sums) != len(l.analysis.order) || l.steady != nil {
+			panic("linalg: row sums need one entry a row, and a factorisation in which any entry may change")
+		}
+		l.sums = newRowSums(l.analysis, sums)
+		defer func() { l.sums = nil }()
+	}
 	if len(values) != l.analysis.stored {
 		panic("linalg: the values do not fit the analysed pattern")
 	}
@@ -145,7 +162,10 @@ func (l *LDL[T]) factorFront(ctx context.Context, w *ldlWorker[T], i int, t task
 		}
 		l.blocks[c] = nil
 	}
-	b := denseBlock[T]{ctx, l, w, a, size, stride, threaded}
+	b := denseBlock[T]{ctx: ctx, owner: l, worker: w, a: a, size: size, stride: stride, threaded: threaded}
+	if l.sums != nil {
+		b.sums = l.sums.gather(s, i)
+	}
 	ok := b.factor(0, f.pivots)
 	b.update(f.pivots, size, 0, f.pivots)
 	out := l.factor[f.offset:]
@@ -154,6 +174,40 @@ func (l *LDL[T]) factorFront(ctx context.Context, w *ldlWorker[T], i int, t task
 		out[0], out = reciprocal(out[0]), out[n:]
 	}
 	return ok
+}
+
+// rowSums carries the row sums of the remaining matrix through the elimination.
+type rowSums[T Scalar] struct {
+	original []T
+	fronts   [][]T // those of each front's rows, until its parent has used them
+	ones     []T
+}
+
+func newRowSums[T Scalar](analysis *Analysis, sums []T) *rowSums[T] {
+	return &rowSums[T]{
+		original: sums,
+		fronts:   make([][]T, len(analysis.fronts)),
+		ones:     slices.Repeat([]T{1}, analysis.largest),
+	}
+}
+
+// gather returns the sums of front i: those of its pivots' rows, plus what the
+// elimination of its children has added.
+func (r *rowSums[T]) gather(analysis *Analysis, i int) []T {
+	f := &analysis.fronts[i]
+	sums := make([]T, f.size())
+	for j, v := range analysis.order[f.first:][:f.pivots] {
+		sums[j] = r.original[v]
+	}
+	for _, c := range f.children {
+		child := &analysis.fronts[c]
+		for k, row := range child.inParent {
+			sums[row] += r.fronts[c][child.pivots+k]
+		}
+		r.fronts[c] = nil
+	}
+	r.fronts[i] = sums
+	return sums
 }
 
 func (l *LDL[T]) withPool(w *ldlWorker[T], shared bool, use func(*blockPool[T])) {

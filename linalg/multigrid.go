@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 
+	"github.com/pdesur/pdesur/internal/digits"
 	"github.com/pdesur/pdesur/internal/kernel"
 	"github.com/pdesur/pdesur/internal/parallel"
 )
@@ -36,9 +37,19 @@ const coarsestSize = 400
 
 // NewMultigrid builds the hierarchy. The tolerance is that of [CG].
 func NewMultigrid(ctx context.Context, a *CSR, tolerance float64) (*Multigrid, error) {
+	return NewMultigridWithRowSums(ctx, a, nil, tolerance)
+}
+
+// diagonalSlack exceeds the relative rounding error of an assembled diagonal. Added
+// to it, it keeps the preconditioner definite where the matrix is nearly singular.
+const diagonalSlack = 16 * digits.Epsilon
+
+// NewMultigridWithRowSums is NewMultigrid for a matrix whose row sums are known more
+// exactly than its diagonal. Only the preconditioner then reads the diagonal.
+func NewMultigridWithRowSums(ctx context.Context, a *CSR, sums []float64, tolerance float64) (*Multigrid, error) {
 	n, columns := a.Dims()
-	if n != columns {
-		return nil, errors.New("linalg: multigrid needs a square matrix")
+	if n != columns || sums != nil && len(sums) != n {
+		return nil, errors.New("linalg: multigrid needs a square matrix, and no row sums or one for each row")
 	}
 	m := &Multigrid{order: breadthFirst(a), x: kernel.Make[float64](n)}
 	rank := make([]int32, n)
@@ -51,6 +62,9 @@ func NewMultigrid(ctx context.Context, a *CSR, tolerance float64) (*Multigrid, e
 			if values[k] != 0 {
 				row.Add(rank[j], values[k])
 			}
+			if j == m.order[i] && sums != nil {
+				row.Add(rank[j], diagonalSlack*values[k])
+			}
 		}
 	})
 	top, err := newGridLevel(ctx, banded, 0)
@@ -58,7 +72,29 @@ func NewMultigrid(ctx context.Context, a *CSR, tolerance float64) (*Multigrid, e
 		return nil, err
 	}
 	m.cg = CG{Matrix: top, Preconditioner: cycle{top}, Tolerance: tolerance}
+	if sums != nil {
+		exact := differenceForm{level: top, sums: make([]float64, n)}
+		for i, v := range m.order {
+			exact.sums[i] = sums[v]
+		}
+		m.cg.Matrix = exact
+	}
 	return m, nil
+}
+
+// differenceForm applies a level's matrix as (A·x)ᵢ = sumᵢ·xᵢ + Σⱼ aᵢⱼ·(xⱼ − xᵢ).
+type differenceForm struct {
+	level *gridLevel
+	sums  []float64
+}
+
+func (d differenceForm) Apply(dst, x []float64) {
+	earlier, later := d.level.earlier, d.level.later
+	parallel.For(len(x), rowGrain, func(lo, hi int) {
+		for i := lo; i < hi; i++ {
+			dst[i] = d.sums[i]*x[i] + (earlier.rowDifferences(i, x) + later.rowDifferences(i, x))
+		}
+	})
 }
 
 // Solve replaces the right-hand side b by the solution.

@@ -3,20 +3,30 @@ package optimize
 import (
 	"context"
 	"errors"
+	"fmt"
 	"math"
 	"slices"
 
+	"github.com/pdesur/pdesur/internal/digits"
 	"github.com/pdesur/pdesur/internal/kernel"
 	"github.com/pdesur/pdesur/internal/parallel"
 )
 
-// Quadratic is a convex quadratic function F that is nowhere negative, such as
-// a squared distance to a target.
+// Quadratic is a convex quadratic function F.
 type Quadratic interface {
 	// Gradient returns F(u) and sets dst to its gradient.
 	Gradient(ctx context.Context, dst, u []float64) (float64, error)
 	// Hessian replaces d by the Hessian applied to it.
 	Hessian(ctx context.Context, d []float64) error
+}
+
+// Misfit is a Quadratic of the form F(u) = ½‖state(u) − target‖², with an affine
+// state. It is nowhere negative, so its bounds are not either, and they allow for
+// the error with which the state is computed.
+type Misfit interface {
+	Quadratic
+	// StateError bounds the norm of that error in the last call of Gradient.
+	StateError() float64
 }
 
 // Convex is the problem of minimising F(u) + Σ volume·cost(u), with one value of
@@ -32,8 +42,9 @@ type Convex struct {
 	Cost    *Cost
 	Volumes []float64 // of the cells; if nil, each has Volume
 	Volume  float64
-	// Scale is the size of a typical objective, such as that of the zero
-	// control. Where the optimum is zero, the gap is measured against it.
+	// Scale, if positive, is a size against which the gap is measured while the
+	// bound is still zero, so that a solver stops where the optimum is zero. The
+	// tolerance is then an absolute one; ConvexResult.Gap tells what remains.
 	Scale float64
 	// Damping is the proximal weight with which Newton starts. Zero chooses one.
 	// Pass on the result's when going from a mesh to a finer one.
@@ -47,6 +58,7 @@ type ConvexResult struct {
 	Result
 	Smooth     float64 // F, the part of Value that is not the cost
 	LowerBound float64 // for controls with discrete values
+	Gap        float64 // Value less the bound for the relaxation
 	Damping    float64
 }
 
@@ -92,6 +104,7 @@ type certificate struct {
 	*Convex
 	ConvexResult
 	relaxedBound float64
+	allowance    float64 // for errors, in the last bound
 }
 
 func newCertificate(c *Convex, u []float64) (*certificate, error) {
@@ -104,6 +117,9 @@ func newCertificate(c *Convex, u []float64) (*certificate, error) {
 	})
 	t := &certificate{Convex: c}
 	t.X, t.Value, t.Residual = u, math.Inf(1), math.Inf(1)
+	if _, squared := c.F.(Misfit); !squared {
+		t.LowerBound, t.relaxedBound = math.Inf(-1), math.Inf(-1)
+	}
 	return t, nil
 }
 
@@ -133,11 +149,18 @@ func (t *certificate) evaluate(ctx context.Context, p, u []float64, feasible boo
 		return s
 	})
 	// The terms cancel, so allow for their rounding and for that of F.
-	margin := 1e-13 * (smooth + math.Abs(sums[1]))
-	if bound := smooth + sums[1] - margin; bound > t.LowerBound {
+	margin := sumRounding * (math.Abs(smooth) + math.Abs(sums[1]))
+	t.allowance = 0
+	if misfit, ok := t.F.(Misfit); ok {
+		if smooth < 0 {
+			return 0, fmt.Errorf("optimize: a Misfit is half a squared norm, but this one is %g", smooth)
+		}
+		t.allowance = digits.BoundAllowance(smooth, misfit.StateError())
+	}
+	if bound := smooth + sums[1] - margin - t.allowance; bound > t.LowerBound {
 		t.LowerBound = bound
 	}
-	if bound := smooth + sums[2]; bound > t.relaxedBound {
+	if bound := smooth + sums[2] - t.allowance; bound > t.relaxedBound {
 		t.relaxedBound = bound
 	}
 	value := smooth + sums[0]
@@ -145,11 +168,32 @@ func (t *certificate) evaluate(ctx context.Context, p, u []float64, feasible boo
 		t.Value, t.Smooth = value, smooth
 		parallel.For(len(u), 4*parallel.Grain, func(lo, hi int) { copy(t.X[lo:hi], u[lo:]) })
 	}
-	if t.Residual = max(0, t.Value-t.relaxedBound) / max(t.Value, 1e-300); t.relaxedBound <= 1e-14*t.Scale {
-		t.Residual = min(t.Residual, t.Value/max(t.Scale, 1e-300))
+	t.Gap = max(0, t.Value-t.relaxedBound)
+	t.Residual = t.Gap / max(math.Abs(t.Value), 1e-300)
+	if t.Scale > 0 && t.relaxedBound <= zeroBound*t.Scale {
+		t.Residual = min(t.Residual, t.Gap/t.Scale)
 	}
 	return value, nil
 }
+
+const (
+	// sumRounding bounds the relative rounding error of the sums over all cells.
+	sumRounding = 1e-13
+	// zeroBound is the share of Scale below which a bound counts as zero.
+	zeroBound = 1e-14
+	// noiseFloor is the multiple of the allowance below which the gap cannot fall.
+	noiseFloor = 1.5
+)
+
+// Why a solver stalls.
+const (
+	noiseReason      = "the rest of the duality gap is within the error of the linear solves; raise the tolerance"
+	stagnationReason = "the duality gap no longer falls, as rounding noise or ill-conditioning prevails; " +
+		"raise the tolerance, or the cost"
+)
+
+// drowned reports whether the gap is little more than the allowance for errors.
+func (t *certificate) drowned() bool { return t.Gap <= noiseFloor*t.allowance }
 
 // LBFGSB solves the problem from u, and leaves the result there. Its variables
 // are the increments of u between the kinks of the cost, in which the objective
@@ -212,6 +256,9 @@ func (c *Convex) LBFGSB(ctx context.Context, u []float64, settings Settings) (Co
 	}
 	r, err := minimiseOverBox(ctx, objective, x, box, settings, func() float64 { return t.Residual })
 	t.Iterations, t.Status, t.Reason = r.Iterations, r.Status, r.Reason
+	if t.Reason == wrongGradient {
+		t.Reason = stagnationReason // the gradient is exact, so it is noise that misleads the search
+	}
 	return t.ConvexResult, err
 }
 

@@ -82,3 +82,33 @@ func TestBothSolversAgreeAndTheBoundHoldsAgainstBruteForce(t *testing.T) {
 		}
 	})
 }
+
+// shifted is ½‖u − 1‖² − shift, on cells of volume 1.
+type shifted struct{ shift float64 }
+
+func (f shifted) Gradient(_ context.Context, dst, u []float64) (float64, error) {
+	dst[0] = u[0] - 1
+	return dst[0]*dst[0]/2 - f.shift, nil
+}
+
+func (shifted) Hessian(context.Context, []float64) error { return nil }
+
+func TestAQuadraticThatGoesNegativeHasNoBoundOfZero(t *testing.T) {
+	cost, err := NewCost(0, 0, true, [][]float64{{0, 1, 2}}, nil)
+	if err != nil {
+		t.Fatal(err)
+	}
+	for name, shift := range map[string]float64{"positive at the start": 0.1, "zero at the start": 0.5, "negative": 3} {
+		t.Run(name, func(t *testing.T) {
+			problem := Convex{F: shifted{shift}, Cost: cost, Volume: 1, Scale: 1}
+			for _, solve := range []func(context.Context, []float64, Settings) (ConvexResult, error){problem.Newton, problem.LBFGSB} {
+				for _, limit := range []int{-1, 0} {
+					r, err := solve(t.Context(), []float64{0}, Settings{MaxIterations: limit})
+					if err != nil || r.LowerBound > -shift || limit == 0 && (r.Status != Converged || r.Value > 1e-5-shift) {
+						t.Errorf("with the limit %d: %+v, %v; want a bound of at most %g", limit, r, err, -shift)
+					}
+				}
+			}
+		})
+	}
+}

@@ -237,8 +237,11 @@ func (s *lbfgsb) search(ctx context.Context, slope, longest float64) (reason str
 	case -slope < 1e4*noise || s.Iterations > 0 && s.Residual < 1e-6:
 		return "rounding noise is reached: the objective cannot show so small a decrease; raise the tolerance", nil
 	}
-	return "the gradient is wrong, or the objective is not smooth: it does not fall where the gradient says so; check the gradient", nil
+	return wrongGradient, nil
 }
+
+const wrongGradient = "the gradient is wrong, or the objective is not smooth: " +
+	"it does not fall where the gradient says so; check the gradient"
 
 // interpolate returns the minimum of the cubic through two probes, kept away from both.
 func interpolate(a, b probe) float64 {

@@ -62,7 +62,7 @@ func (s *newton) run(ctx context.Context, settings *Settings) error {
 		return err
 	}
 	// Below this, the proximal term cannot move the objective by the tolerance.
-	s.least = 1e-2 * settings.tolerance() * s.Value / s.sums(len(s.u), func(lo, hi int, knots []knot, _ [3][]float64) [4]float64 {
+	s.least = 1e-2 * settings.tolerance() * math.Abs(s.Value) / s.sums(len(s.u), func(lo, hi int, knots []knot, _ [3][]float64) [4]float64 {
 		return [4]float64{s.integral(ones[:hi-lo], lo) * math.Pow(knots[len(knots)-1].value-knots[0].value, 2)}
 	})[0]
 	for inner, cut, mark, marked := 0, 0, math.Inf(1), 0; ; {
@@ -73,6 +73,10 @@ func (s *newton) run(ctx context.Context, settings *Settings) error {
 		}
 		if s.Residual <= settings.tolerance() {
 			s.done(ctx, settings)
+			return nil
+		}
+		if s.drowned() {
+			s.Status, s.Reason = Stalled, noiseReason
 			return nil
 		}
 		// The gap of the proximal problem is half of energy.
@@ -86,7 +90,7 @@ func (s *newton) run(ctx context.Context, settings *Settings) error {
 			return [4]float64{s.integral(hr, lo), s.integral(r, lo)}
 		})
 		energy, moved, gap := sums[0], s.sigma*sums[1], s.Value-s.relaxedBound
-		length, err := s.step(ctx, energy, settings.tolerance()*s.Value)
+		length, err := s.step(ctx, energy, settings.tolerance()*math.Abs(s.Value))
 		if err != nil || s.done(ctx, settings) {
 			return err
 		}
@@ -109,7 +113,7 @@ func (s *newton) run(ctx context.Context, settings *Settings) error {
 			mark, marked = gap, work
 		}
 		if work > marked+patience {
-			s.Status, s.Reason = Stalled, "the duality gap no longer falls, as rounding noise or ill-conditioning prevails; raise the tolerance, or the cost"
+			s.Status, s.Reason = Stalled, stagnationReason
 			return nil
 		}
 	}

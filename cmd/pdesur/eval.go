@@ -4,62 +4,138 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"math"
+	"strings"
 
 	"github.com/spf13/cobra"
 
+	"github.com/pdesur/pdesur"
+	"github.com/pdesur/pdesur/internal/digits"
+	"github.com/pdesur/pdesur/internal/fault"
 	"github.com/pdesur/pdesur/internal/report"
 	"github.com/pdesur/pdesur/internal/spec"
+	"github.com/pdesur/pdesur/mesh"
+	"github.com/pdesur/pdesur/rounding"
 )
 
+type evalCommand struct {
+	*app
+	control, modes string
+}
+
 func (a *app) evalCommand() *cobra.Command {
-	var control string
+	e := &evalCommand{app: a}
 	c := a.problemFlags(&cobra.Command{
-		Use: "eval PROBLEM --control FILE|FORMULA", Short: "Score a given control",
-		Example: "  pdesur eval multibang --control results/control.npy\n  pdesur eval cloak --control 0.5 --set domain.level=6 --json",
-		RunE:    a.action(func(ctx context.Context, arguments []string) error { return a.eval(ctx, arguments[0], control) }),
+		Use: "eval PROBLEM --control|--modes FILE|FORMULA", Short: "Score a given control",
+		Example: `  pdesur eval multibang --control results/control.npy
+  pdesur eval heater --modes results/mode.npy
+  pdesur eval cloak --control 0.5 --set domain.level=6 --json`,
+		RunE: a.action(e.run),
 	})
-	c.Flags().StringVar(&control, "control", "", "a data file or a formula: the control's value, or for a switched system the number of its mode")
-	_ = c.MarkFlagRequired("control") // the flag exists
+	c.Flags().StringVar(&e.control, "control", "",
+		"a data file or a formula: the control's value, or for a switched system the number of its mode")
+	c.Flags().StringVar(&e.modes, "modes", "", "a data file or a formula: the number of each cell's mode, from 0")
+	c.MarkFlagsOneRequired("control", "modes")
+	c.MarkFlagsMutuallyExclusive("control", "modes")
 	return c
 }
 
-func (a *app) eval(ctx context.Context, name, control string) error {
-	s, err := spec.Load(name, a.set)
+func (e *evalCommand) run(ctx context.Context, arguments []string) error {
+	s, err := spec.Load(arguments[0], e.set)
 	if err != nil {
 		return err
 	}
-	a.warn(s.Warnings...)
-	values, err := s.Control(control)
+	e.warn(s.Warnings...)
+	score, err := e.score(ctx, s)
 	if err != nil {
 		return err
+	}
+	if math.IsNaN(score.Objective) || math.IsInf(score.Objective, 0) {
+		return errors.New("the objective of this control is not finite; " +
+			"its state blows up, or the units of the problem are too large")
+	}
+	warnings := append([]string{}, score.Warnings...)
+	if doubt := digits.Warning("the objective", score.Objective, score.Uncertainty, score.Trouble); doubt != "" {
+		warnings = append(warnings, doubt)
+	}
+	e.warn(warnings...)
+	if !e.json {
+		return printScore(e.stdout, &score)
+	}
+	return report.JSON(e.stdout, struct {
+		Format      int      `json:"format"`
+		Objective   float64  `json:"objective"`
+		Tracking    *float64 `json:"tracking"`
+		Cost        *float64 `json:"cost"`
+		Violation   *float64 `json:"violation"`
+		Uncertainty *float64 `json:"uncertainty"`
+		Warnings    []string `json:"warnings"`
+	}{
+		Format: report.Format, Objective: score.Objective, Tracking: score.Tracking, Cost: score.Cost,
+		Violation: score.Violation, Uncertainty: score.Uncertainty, Warnings: append(warnings, s.Warnings...),
+	})
+}
+
+func (e *evalCommand) score(ctx context.Context, s *spec.Spec) (pdesur.Score, error) {
+	flag, source := "--control", e.control
+	if e.modes != "" {
+		flag, source = "--modes", e.modes
+	}
+	numbers, err := s.Control(flag, source)
+	if err != nil {
+		return pdesur.Score{}, err
 	}
 	problem, err := s.Build(ctx)
 	if err != nil {
-		return err
+		return pdesur.Score{}, err
 	}
-	score, err := problem.Score(ctx, values)
+	if e.modes == "" {
+		score, err := problem.Score(ctx, numbers)
+		return score, s.Locate(err)
+	}
+	control, err := asModes(problem.Layout(), numbers)
 	if err != nil {
-		return s.Locate(err)
+		return pdesur.Score{}, fault.In(flag, err)
 	}
-	if math.IsNaN(score.Objective) || math.IsInf(score.Objective, 0) {
-		return errors.New("the objective of this control is not finite; change the units of the problem")
-	}
-	if a.json {
-		return report.JSON(a.stdout, struct {
-			Format    int      `json:"format"`
-			Objective float64  `json:"objective"`
-			Tracking  *float64 `json:"tracking"`
-			Cost      *float64 `json:"cost"`
-			Violation *float64 `json:"violation"`
-		}{report.Format, score.Objective, score.Tracking, score.Cost, score.Violation})
-	}
-	lines := ""
-	for i, v := range []*float64{&score.Objective, score.Tracking, score.Cost, score.Violation} {
-		if v != nil {
-			lines += fmt.Sprintf("%-10s %.10e\n", []string{"objective", "tracking", "cost", "violation"}[i], *v)
+	score, err := problem.Evaluate(ctx, control)
+	return score, s.Locate(err)
+}
+
+// asModes checks that each number is that of an allowed mode. It ignores cells without control.
+func asModes(layout pdesur.Layout, numbers []float64) ([]rounding.Mode, error) {
+	control := make([]rounding.Mode, len(numbers))
+	for cell, v := range numbers {
+		switch {
+		case layout.Class != nil && layout.Class[cell] < 0:
+			control[cell] = rounding.None
+		case !(v >= 0 && v < float64(layout.Modes)) || v != math.Trunc(v):
+			return nil, fmt.Errorf("it is %g at %s; give the number of a mode, from 0 to %d, or give values with --control",
+				v, layout.Mesh.Describe(mesh.Cells, cell), layout.Modes-1)
+		case layout.Allowed != nil && !layout.Allowed[layout.Class[cell]][int(v)]:
+			return nil, fmt.Errorf("control.allowed bars mode %g at %s; choose another there",
+				v, layout.Mesh.Describe(mesh.Cells, cell))
+		default:
+			control[cell] = rounding.Mode(v)
 		}
 	}
-	_, err = fmt.Fprint(a.stdout, lines)
+	return control, nil
+}
+
+// evalDigits is the most digits that eval prints.
+const evalDigits = 11
+
+func printScore(w io.Writer, score *pdesur.Score) error {
+	var lines strings.Builder
+	add := func(name string, v, uncertainty *float64) {
+		if v != nil {
+			fmt.Fprintf(&lines, "%-10s %s\n", name, digits.Format(*v, uncertainty, evalDigits))
+		}
+	}
+	add("objective", &score.Objective, score.Uncertainty)
+	add("tracking", score.Tracking, score.Uncertainty)
+	add("cost", score.Cost, nil)
+	add("violation", score.Violation, nil)
+	_, err := io.WriteString(w, lines.String())
 	return err
 }

@@ -18,6 +18,7 @@ import (
 
 	"github.com/pdesur/pdesur/examples"
 	"github.com/pdesur/pdesur/internal/fault"
+	"github.com/pdesur/pdesur/internal/kernel"
 	"github.com/pdesur/pdesur/internal/machine"
 	"github.com/pdesur/pdesur/internal/parallel"
 )
@@ -35,6 +36,7 @@ const (
 var version string
 
 func main() {
+	kernel.UseSlabs()
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	// A second signal ends the process at once, unless it comes with the first, as
 	// when both the terminal and a sweep send one.

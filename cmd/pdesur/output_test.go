@@ -44,6 +44,7 @@ func TestEveryBuiltInRoundTrips(t *testing.T) {
 			t.Errorf("%s: problem.toml gives another result", name)
 		}
 		near(t, name+": control.npy", ask(t, exitOK, "eval", name+"/problem.toml", "--control="+name+"/control.npy").Objective, first.Best.Objective, 1e-4)
+		near(t, name+": mode.npy", ask(t, exitOK, "eval", name+"/problem.toml", "--modes="+name+"/mode.npy").Objective, first.Best.Objective, 1e-4)
 		files := contents(name)
 		if len(readCSV(name+"/levels.csv")) != len(first.Levels)+1 || strings.Count(files["levels.pvd"], "<DataSet") != len(first.Levels) ||
 			files["levels/level-01.vtu"] == "" || files["control.png"] == "" || !strings.Contains(files["report.html"], `type="range"`) {
@@ -65,7 +66,7 @@ func TestOtherFilesAndEarlierResultsAreSafe(t *testing.T) {
 	}
 	solve(t, "out/problem.toml", "--out=out", "--no-report")
 	after := contents("out")
-	if want := strings.Fields(".pdesur-files control.npy levels.csv notes.txt problem.toml result.json solution.vtu"); !slices.Equal(slices.Sorted(maps.Keys(after)), want) || after["problem.toml"] != small {
+	if want := strings.Fields(".pdesur-files control.npy levels.csv mode.npy notes.txt problem.toml result.json solution.vtu weights.npy"); !slices.Equal(slices.Sorted(maps.Keys(after)), want) || after["problem.toml"] != small {
 		t.Errorf("the folder has %v", slices.Sorted(maps.Keys(after)))
 	}
 	if _, message := call(t, exitInput, "solve", "cloak", "--out=out/notes.txt/below"); !strings.Contains(message, "cannot write") || strings.Contains(message, "relax") {

@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"maps"
 	"slices"
 	"strings"
@@ -85,9 +86,7 @@ func (s *solveCommand) run(ctx context.Context, arguments []string) (err error) 
 		s.warn(result.Reason)
 	}
 	if s.folder != nil {
-		if err := s.write(ctx); err != nil {
-			return err
-		}
+		err = errors.Join(s.write(ctx), err)
 	}
 	return err
 }

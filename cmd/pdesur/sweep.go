@@ -75,12 +75,12 @@ func (s *sweepCommand) run(ctx context.Context, arguments []string) error {
 	defer out.Abandon()
 	if !s.slurm {
 		runs.Local(ctx, s.jobs)
-	} else if err := runs.Submit(ctx, out, s.cluster); err != nil && ctx.Err() == nil {
+	} else if err := runs.Submit(ctx, out, s.cluster); err != nil && !fault.Interrupted(ctx, err) {
 		return err
 	}
 	if !runs.Complete() {
 		s.code = exitShort
 	}
 	_, err = fmt.Fprint(s.stdout, runs.Text())
-	return cmp.Or(out.Write(runs.Files(), "", nil), ctx.Err(), err)
+	return cmp.Or(out.Write(runs.Files(), "", nil), err, ctx.Err())
 }

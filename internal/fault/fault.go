@@ -30,7 +30,7 @@ func New(key, format string, args ...any) error { return &Input{key, fmt.Errorf(
 // In blames err on the setting key, unless it is nil, blamed already, or the end
 // of a context.
 func In(key string, err error) error {
-	if err == nil || Is(err) || errors.Is(err, context.Canceled) || errors.Is(err, context.DeadlineExceeded) {
+	if err == nil || Is(err) || Stopped(err) {
 		return err
 	}
 	return &Input{key, err}
@@ -41,3 +41,15 @@ func Is(err error) bool {
 	var input *Input
 	return errors.As(err, &input)
 }
+
+// Stopped reports whether err is the end of a context.
+func Stopped(err error) bool {
+	return errors.Is(err, context.Canceled) || errors.Is(err, context.DeadlineExceeded)
+}
+
+// Interrupted reports whether err only says that ctx has ended. Any other error
+// stays one, also if it comes at the same time.
+func Interrupted(ctx context.Context, err error) bool { return ctx.Err() != nil && Stopped(err) }
+
+// ErrEmpty marks a region or a part of the boundary that a mesh does not resolve.
+var ErrEmpty = errors.New("empty")

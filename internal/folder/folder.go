@@ -14,9 +14,6 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
-	"time"
-
-	"golang.org/x/sync/errgroup"
 
 	"github.com/pdesur/pdesur/internal/fault"
 )
@@ -62,7 +59,13 @@ func Open(path string, names ...string) (*Folder, error) {
 	for dir := filepath.Clean(path); errors.Is(err, fs.ErrNotExist) && dir != filepath.Dir(dir); _, err = os.Stat(dir) {
 		f.created, dir = append(f.created, dir), filepath.Dir(dir)
 	}
-	listed, _ := os.ReadFile(f.Join(manifest))
+	if err := f.recover(); err != nil {
+		return nil, fault.In("--out", err)
+	}
+	listed, err := os.ReadFile(f.Join(manifest))
+	if info, missing := os.Lstat(f.Join(manifest)); err != nil && missing == nil {
+		return nil, fault.New("--out", "cannot read %s: %v; choose another folder", f.Join(info.Name()), cause(err))
+	}
 	for name := range strings.SplitSeq(string(listed), "\n") {
 		if filepath.IsLocal(name) {
 			f.ours[name] = true
@@ -78,13 +81,6 @@ func Open(path string, names ...string) (*Folder, error) {
 	if err != nil {
 		return nil, fault.New("--out", "cannot write to %s: %v; choose another folder", path, cause(err))
 	}
-	// Clear away what a killed run left, but not what a running one is writing.
-	entries, _ := os.ReadDir(path)
-	for _, entry := range entries {
-		if info, err := entry.Info(); err == nil && strings.HasPrefix(entry.Name(), staging) && time.Since(info.ModTime()) > time.Hour {
-			_ = os.RemoveAll(f.Join(entry.Name()))
-		}
-	}
 	return f, os.Remove(probe)
 }
 
@@ -99,7 +95,8 @@ func (f *Folder) Has(name string) bool {
 
 func (f *Folder) checkFree(names []string) error {
 	for _, name := range names {
-		if _, err := os.Lstat(f.Join(name)); err == nil && !f.ours[name] {
+		// pdesur writes only files, so a folder is somebody else's whatever its name.
+		if info, err := os.Lstat(f.Join(name)); err == nil && (!f.ours[name] || info.IsDir()) {
 			return fault.New("--out", "%s exists, and pdesur did not write it; move it away, or choose another folder", f.Join(name))
 		}
 	}
@@ -111,61 +108,6 @@ func (f *Folder) Abandon() {
 	for _, dir := range f.created {
 		_ = os.Remove(dir)
 	}
-}
-
-// Write writes all files or none. The one named last is moved into place last.
-// Earlier files of pdesur are removed if stale is given and says so.
-func (f *Folder) Write(files Files, last string, stale func(name string) bool) error {
-	names := slices.Sorted(maps.Keys(files))
-	if i := slices.Index(names, last); i >= 0 {
-		names = append(slices.Delete(names, i, i+1), last)
-	}
-	if err := f.checkFree(names); err != nil {
-		return err
-	}
-	aside, err := os.MkdirTemp(f.Path, staging)
-	if err != nil {
-		return failure(f.Path, err)
-	}
-	defer os.RemoveAll(aside)
-	var group errgroup.Group
-	group.SetLimit(4)
-	for i, name := range names {
-		group.Go(func() error { return failure(f.Join(name), create(filepath.Join(aside, fmt.Sprint(i)), files[name])) })
-	}
-	if err := group.Wait(); err != nil {
-		return err
-	}
-	for _, name := range names {
-		f.ours[name] = true
-	}
-	if err := f.saveManifest(); err != nil {
-		return err
-	}
-	for i, name := range names {
-		if err = os.MkdirAll(filepath.Dir(f.Join(name)), 0o777); err == nil {
-			err = os.Rename(filepath.Join(aside, fmt.Sprint(i)), f.Join(name))
-		}
-		if err != nil {
-			return failure(f.Join(name), err)
-		}
-	}
-	count := len(f.ours)
-	maps.DeleteFunc(f.ours, func(name string, _ bool) bool {
-		return files[name] == nil && stale != nil && stale(name) && f.remove(name)
-	})
-	if len(f.ours) == count {
-		return nil
-	}
-	return f.saveManifest()
-}
-
-func (f *Folder) remove(name string) bool {
-	err := os.Remove(f.Join(name))
-	if dir := filepath.Dir(name); dir != "." {
-		_ = os.Remove(f.Join(dir)) // only if it is empty
-	}
-	return err == nil || errors.Is(err, fs.ErrNotExist)
 }
 
 func (f *Folder) saveManifest() error {

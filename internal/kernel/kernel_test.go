@@ -119,6 +119,7 @@ func TestSumUpBreaksTiesLikeItsTwin(t *testing.T) {
 }
 
 func TestReleasedMemoryComesBackAsZeros(t *testing.T) {
+	UseSlabs()
 	kept := Make[float64](5000)
 	for n := 3000; n < 2e6; n = n * 3 / 2 {
 		x := Make[float64](n)

@@ -2,6 +2,7 @@ package kernel
 
 import (
 	"sync"
+	"sync/atomic"
 	"unsafe"
 )
 
@@ -10,23 +11,37 @@ type Number interface {
 	~uint8 | ~int16 | ~int32 | ~float32 | ~float64 | ~complex128
 }
 
-// Arrays of middle size, in bytes, are cut from slabs, so that they fill huge pages too.
+// Sizes in bytes.
 const (
-	hugePage          = 2 << 20
-	smallest, largest = 16 << 10, 4 << 20
-	maxFreed          = 16
-	slabSize          = 16 << 20
+	hugePage  = 2 << 20
+	cacheLine = 64
+	smallest  = 16 << 10 // smaller arrays are left to Go's allocator
+	largest   = 4 << 20  // larger ones go back to the system when they are released
+	slabSize  = 16 << 20
 )
+
+// maxFreed is the number of released arrays that are kept for reuse.
+const maxFreed = 16
 
 var slab struct {
 	sync.Mutex
+	inUse atomic.Bool
 	rest  []byte
 	freed [][]byte // released arrays, whose pages are mapped already
 }
 
+// UseSlabs lets Make cut arrays from shared slabs of huge pages, which saves a fifth
+// of a short run. Any array that is kept then keeps its whole slab alive, so this is
+// for a process that ends with its job. Without it, each array costs its own size.
+func UseSlabs() { slab.inUse.Store(true) }
+
 func size[T Number](n int) int {
 	var element T
 	return n * int(unsafe.Sizeof(element))
+}
+
+func asBytes[T Number](x []T) []byte {
+	return unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(x))), size[T](len(x)))
 }
 
 // hugeBytes returns zeros that lie in whole huge pages.
@@ -42,13 +57,19 @@ func hugeBytes(n int) []byte {
 // small pages costs more than a Poisson solve on the same array.
 func Make[T Number](n int) []T {
 	bytes := size[T](n)
-	if bytes < smallest {
-		return make([]T, n)
-	}
 	var b []byte
-	if bytes > largest {
+	switch {
+	case bytes < smallest:
+		return make([]T, n)
+	case !slab.inUse.Load():
+		x := make([]T, n)
+		if bytes >= hugePage {
+			advise(asBytes(x), adviceHuge)
+		}
+		return x
+	case bytes > largest:
 		b = hugeBytes(bytes)
-	} else {
+	default:
 		b = cut(bytes)
 	}
 	return unsafe.Slice((*T)(unsafe.Pointer(&b[0])), n)
@@ -58,7 +79,8 @@ func Make[T Number](n int) []T {
 func cut(bytes int) []byte {
 	slab.Lock()
 	defer slab.Unlock()
-	from, bytes := &slab.rest, (bytes+63)&^63
+	bytes = wholeLines(bytes)
+	from := &slab.rest
 	for i, b := range slab.freed {
 		if len(b) >= bytes && (from == &slab.rest || len(b) < len(*from)) {
 			from = &slab.freed[i]
@@ -74,15 +96,19 @@ func cut(bytes int) []byte {
 	return b
 }
 
-// Release gives up arrays, which must not be used or released again. Large ones
-// go back to the system at once, so that peak memory does not depend on the
-// garbage collector; Make reuses the latest few of the others.
+func wholeLines(bytes int) int { return (bytes + cacheLine - 1) &^ (cacheLine - 1) }
+
+// Release gives up whole arrays from Make, which must not be used or released again.
+// Large ones go back to the system at once, so that peak memory does not depend on the
+// garbage collector. With slabs, Make reuses the latest few of the others.
 func Release[T Number](arrays ...[]T) {
 	for _, x := range arrays {
-		b := unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(x))), size[T](len(x)))
+		b := asBytes(x)
 		if len(b) > largest {
 			advise(b, adviceFree)
-		} else if len(b) >= smallest {
+		} else if len(b) >= smallest && slab.inUse.Load() {
+			// Both slabs and Go's allocator leave an array the rest of its last cache line.
+			b = unsafe.Slice(&b[0], wholeLines(len(b)))
 			slab.Lock()
 			slab.freed = append(slab.freed[max(0, len(slab.freed)-maxFreed+1):], b)
 			slab.Unlock()

@@ -2,9 +2,11 @@ package report
 
 import (
 	"context"
+	"encoding/binary"
 	"encoding/csv"
 	"fmt"
 	"io"
+	"math"
 	"slices"
 	"sync"
 
@@ -33,7 +35,7 @@ type Output struct {
 
 // Names lists the files that may be written, as far as that is known before the solve.
 func (o *Output) Names(dim int) []string {
-	names := []string{ResultFile, "levels.csv", "control.npy", "solution.vtu"}
+	names := []string{ResultFile, "levels.csv", "control.npy", "mode.npy", "weights.npy", "solution.vtu"}
 	if dim == 1 {
 		names = append(names, "trajectory.csv")
 	}
@@ -94,6 +96,8 @@ func (o *Output) Files(ctx context.Context) (folder.Files, error) {
 			control.Values = o.find("mode").Values
 		}
 		files["control.npy"] = control.WriteNPY
+		files["mode.npy"] = func(w io.Writer) error { return o.writeModes(w, control.Shape) }
+		files["weights.npy"] = func(w io.Writer) error { return o.writeWeights(w, control.Shape) }
 		files["solution.vtu"] = func(w io.Writer) error { return vtk.Write(w, o.mesh, o.arrays...) }
 		if o.mesh.Dim() == 1 {
 			files["trajectory.csv"] = o.writeTrajectory
@@ -106,6 +110,47 @@ func (o *Output) Files(ctx context.Context) (folder.Files, error) {
 		o.addPage(files)
 	}
 	return files, nil
+}
+
+// npyChunk is the number of cells that are encoded at once.
+const npyChunk = 1 << 12
+
+func (o *Output) writeModes(w io.Writer, shape []int) error {
+	buffer := table.NPYHeader("<i4", shape)
+	for chunk := range slices.Chunk(o.Control, npyChunk) {
+		for _, mode := range chunk {
+			buffer = binary.LittleEndian.AppendUint32(buffer, uint32(int32(mode)))
+		}
+		if _, err := w.Write(buffer); err != nil {
+			return err
+		}
+		buffer = buffer[:0]
+	}
+	return nil
+}
+
+// writeWeights gives a cell without control the weight 0 for every mode.
+func (o *Output) writeWeights(w io.Writer, shape []int) error {
+	modes := o.Problem.Layout().Modes
+	buffer := table.NPYHeader("<f8", slices.Concat(shape, []int{modes}))
+	weights, one := make([]float64, modes), []int32{0}
+	for cell, mode := range o.Control {
+		clear(weights)
+		if mode != rounding.None {
+			one[0] = int32(cell)
+			o.Relaxed.Weights(weights, one)
+		}
+		for _, weight := range weights {
+			buffer = binary.LittleEndian.AppendUint64(buffer, math.Float64bits(weight))
+		}
+		if (cell+1)%npyChunk == 0 || cell+1 == len(o.Control) {
+			if _, err := w.Write(buffer); err != nil {
+				return err
+			}
+			buffer = buffer[:0]
+		}
+	}
+	return nil
 }
 
 func (o *Output) addLevels(ctx context.Context, files folder.Files) {

@@ -12,6 +12,7 @@ import (
 	"text/tabwriter"
 
 	"github.com/pdesur/pdesur"
+	"github.com/pdesur/pdesur/internal/digits"
 )
 
 // Format is the version of result files.
@@ -97,25 +98,19 @@ func (d *Document) tables() (tables [][][]string) {
 	return append(tables, rows)
 }
 
-// roundedDown writes a lower bound so that it stays one.
-func roundedDown(v float64) string { return fmt.Sprintf("%.7e", v*(1-5e-8)) }
-
-// roundedUp writes a gap so that it is not understated.
-func roundedUp(v float64) string { return fmt.Sprintf("%.2e", v*(1+5e-3)) }
-
 // summary returns the lines under the tables. The last is the verdict.
 func (d *Document) summary() (lines []string) {
 	if r := d.Relaxed; r != nil {
-		state := "not converged"
+		state, objective := "not converged", digits.Format(r.Objective, r.Uncertainty, digits.Printed)
 		if r.Converged {
 			state = "converged"
 		}
-		if lines = append(lines, fmt.Sprintf("Relaxed objective %.7e (%s, %d iterations, %d solves)", r.Objective, state, r.Iterations, r.Solves)); r.Given {
-			lines[0] = fmt.Sprintf("Objective of the given weights %.7e", r.Objective)
+		if lines = append(lines, fmt.Sprintf("Relaxed objective %s (%s, %d iterations, %d solves)", objective, state, r.Iterations, r.Solves)); r.Given {
+			lines[0] = "Objective of the given weights " + objective
 		}
 	}
 	if d.LowerBound != nil {
-		lines = append(lines, "Lower bound "+roundedDown(*d.LowerBound)+" for every discrete control on this mesh")
+		lines = append(lines, "Lower bound "+digits.Down(*d.LowerBound, digits.Printed)+" for every discrete control on this mesh")
 	}
 	b := d.Best
 	if b != nil {
@@ -134,6 +129,13 @@ func (d *Document) summary() (lines []string) {
 	return append(lines, fmt.Sprintf("Status %s after %.3g s: %s", d.Status, d.Seconds, d.Reason), d.verdict())
 }
 
+const (
+	// tellingGap is the relative gap from which the absolute one says more. As the bound
+	// goes to zero, the relative gap goes to 1 however good the control is.
+	tellingGap = 0.5
+	gapDigits  = 3
+)
+
 func (d *Document) verdict() string {
 	b := d.Best
 	if b == nil {
@@ -146,8 +148,16 @@ func (d *Document) verdict() string {
 	switch {
 	case d.Relaxed.Given:
 		return line + "from given weights"
-	case b.Gap != nil:
-		return line + "certified gap " + roundedUp(*b.Gap)
+	case b.Gap != nil && *b.Gap < tellingGap:
+		return line + "certified gap " + digits.Up(*b.Gap, gapDigits)
+	case b.AbsoluteGap != nil:
+		line += "certified absolute gap " + digits.Up(*b.AbsoluteGap, gapDigits)
+		if scale := d.Relaxed.Uncontrolled; scale != nil && *scale > 0 {
+			line += ", which is " + digits.Up(*b.AbsoluteGap / *scale, gapDigits) + " of the objective without control"
+		}
+		return line
+	case d.BoundWithdrawn:
+		return line + "not certified: the bound was withdrawn"
 	case d.Relaxed.Converged:
 		return line + "from a local optimum; the problem is not convex, so there is no bound"
 	}

@@ -196,10 +196,10 @@ func (s *Spec) Fingerprint() string {
 	return fmt.Sprintf("%x", h.Sum(nil))
 }
 
-// Control reads a control from a file or a formula, with one value for each cell.
-func (s *Spec) Control(source string) ([]float64, error) {
+// Control reads the value of a flag, a file or a formula, as one number for each cell.
+func (s *Spec) Control(flag, source string) ([]float64, error) {
 	r := s.reader
-	f, err := r.controlField(source)
+	f, err := r.controlField(flag, source)
 	var values []float64
 	if err == nil {
 		values, err = r.mesh.Sample(f, mesh.Cells)
@@ -207,13 +207,13 @@ func (s *Spec) Control(source string) ([]float64, error) {
 	if input := (*fault.Input)(nil); errors.As(err, &input) {
 		err = input.Err
 	}
-	return values, fault.In("--control", err)
+	return values, fault.In(flag, err)
 }
 
-func (r *reader) controlField(source string) (mesh.Field, error) {
+func (r *reader) controlField(flag, source string) (mesh.Field, error) {
 	suffix := strings.ToLower(source[strings.LastIndex(source, ".")+1:])
 	if _, err := os.Stat(source); err != nil && !slices.Contains(strings.Fields("npy csv txt dat png jpg"), suffix) {
-		f := item{r, "--control", source}.field()
+		f := item{r, flag, source}.field()
 		return f, r.err
 	}
 	data, err := text.ReadFile(source, machine.FileLimit())

@@ -37,7 +37,7 @@ func slurmCommand(ctx context.Context, dir, name string, arguments ...string) (s
 	switch {
 	case errors.Is(err, exec.ErrNotFound):
 		return "", fault.New("--slurm", "%s is not on the PATH; run this on a node that can submit jobs", name)
-	case ctx.Err() != nil:
+	case err != nil && ctx.Err() != nil: // the context has killed it
 		return "", ctx.Err()
 	case err != nil:
 		return "", fmt.Errorf("%s failed: %s", name, cmp.Or(strings.TrimSpace(messages.String()), err.Error()))
@@ -47,8 +47,11 @@ func slurmCommand(ctx context.Context, dir, name string, arguments ...string) (s
 
 var arrayLimits = regexp.MustCompile(`MaxArraySize\s*=\s*(\d+)|max_array_tasks=(\d+)`)
 
-func arraySize(ctx context.Context) int {
-	config, _ := slurmCommand(ctx, "", "scontrol", "show", "config") // without it, Slurm's default holds
+func (s *Sweep) arraySize(ctx context.Context) int {
+	config, err := slurmCommand(ctx, "", "scontrol", "show", "config")
+	if err != nil {
+		s.Log("warning: the cluster's limit on arrays is not known, so Slurm's default is taken: %v", err)
+	}
 	size := 0
 	for _, match := range arrayLimits.FindAllStringSubmatch(config, -1) {
 		if n, _ := strconv.Atoi(match[1] + match[2]); n > 0 && (size == 0 || n < size) {
@@ -91,7 +94,7 @@ func (s *Sweep) Submit(ctx context.Context, out *folder.Folder, o Slurm) error {
 		return err
 	}
 	if o.ArraySize == 0 {
-		o.ArraySize = arraySize(ctx)
+		o.ArraySize = s.arraySize(ctx)
 	}
 	for runs := range slices.Chunk(s.pending(), o.ArraySize) {
 		name := fmt.Sprintf("array-%d.sh", time.Now().UnixNano())

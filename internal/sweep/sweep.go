@@ -148,7 +148,9 @@ func (s *Sweep) collect() {
 
 func (s *Sweep) read(r *run) {
 	if data, err := os.ReadFile(filepath.Join(s.Out, r.folder, report.ResultFile)); err == nil {
-		r.result, _ = report.Parse(data) // a result that cannot be read is run again
+		if r.result, err = report.Parse(data); err != nil {
+			s.Log("warning: the result in %s cannot be read, so that run counts as not done: %v", r.folder, err)
+		}
 	}
 }
 

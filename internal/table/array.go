@@ -187,11 +187,18 @@ func convert(bits uint64, kind byte, size int) float64 {
 	return float64(math.Float32frombits(uint32(bits>>15<<31|bits&0x7fff<<13))) * 0x1p112
 }
 
-// WriteNPY writes float64 values. npyio cannot give a flat slice a shape.
+// NPYHeader returns the start of a .npy file, for a type such as "<f8". npyio cannot
+// give a flat slice a shape.
+func NPYHeader(dtype string, shape []int) []byte {
+	const magic, alignment = "\x93NUMPY\x01\x00", 64
+	header := fmt.Sprintf("{'descr': '%s', 'fortran_order': False, 'shape': %s, }", dtype, (&Array{Shape: shape}).Describe())
+	header += strings.Repeat(" ", alignment-1-(len(magic)+2+len(header))%alignment) + "\n"
+	return append(binary.LittleEndian.AppendUint16([]byte(magic), uint16(len(header))), header...)
+}
+
+// WriteNPY writes float64 values.
 func (a *Array) WriteNPY(w io.Writer) error {
-	header := "{'descr': '<f8', 'fortran_order': False, 'shape': " + a.Describe() + ", }"
-	header += strings.Repeat(" ", 63-(len(header)+10)%64) + "\n"
-	buffer := append(binary.LittleEndian.AppendUint16([]byte("\x93NUMPY\x01\x00"), uint16(len(header))), header...)
+	buffer := NPYHeader("<f8", a.Shape)
 	for chunk := range slices.Chunk(a.Values, 1<<13) {
 		for _, v := range chunk {
 			buffer = binary.LittleEndian.AppendUint64(buffer, math.Float64bits(v))

@@ -42,8 +42,7 @@ type mixed struct {
 	config  Config
 	inner   *tracking.Problem
 	plant   *plant
-	base    [2][]float64 // the plant's uncontrolled state and goal without Terms.Source
-	scalars []float64    // of the relaxation
+	scalars []float64 // of the relaxation
 	extra   float64
 }
 
@@ -61,15 +60,16 @@ func newMixed(ctx context.Context, c Config) (model.Problem, error) {
 	}
 	c.Control.Values, p.config = k.Terms(p.scalars).Values, c
 	// The outer gradient is only as exact as the inner optimum.
-	c.Relaxation.Tolerance = max(1e-12, cmp.Or(c.Relaxation.Tolerance, 1e-6)/1000)
+	c.Relaxation.Tolerance = min(p.tolerance(), max(1e-12, p.tolerance()/1000))
 	var err error
 	if p.inner, err = c.discretise(ctx); err != nil {
 		return nil, err
 	}
 	p.plant, _ = p.inner.Plant.(*plant)
-	p.base = [2][]float64{p.plant.whole(make([]float64, len(p.plant.goal))), slices.Clone(p.plant.goal)}
 	return p, p.bind(ctx, p.scalars)
 }
+
+func (p *mixed) tolerance() float64 { return cmp.Or(p.config.Relaxation.Tolerance, 1e-6) }
 
 // load returns the load vector of a source.
 func (p *mixed) load(source mesh.Field) ([]float64, error) {
@@ -88,16 +88,13 @@ func (p *mixed) bind(ctx context.Context, scalars []float64) error {
 	if p.extra-p.extra != 0 {
 		return fault.New("objective.extra", "it is %g where the continuous controls are %g; make it finite within their bounds", p.extra, scalars)
 	}
-	y, err := p.load(terms.Source)
-	if err != nil {
+	var err error
+	if p.plant.extra, err = p.load(terms.Source); err != nil {
 		return err
 	}
-	if err := p.plant.system.Solve(ctx, y); err != nil {
+	if err := p.plant.solveUncontrolled(ctx); err != nil {
 		return err
 	}
-	subtract(p.plant.goal, p.base[1], y)
-	kernel.Axpy(y, 1, p.base[0])
-	p.plant.uncontrolled = y
 	return p.inner.SetControl(control)
 }
 
@@ -160,7 +157,7 @@ func (p *mixed) Relax(ctx context.Context, monitor *pdesur.Monitor) (r *pdesur.R
 		if err := p.bind(ctx, scalars); err != nil {
 			return 0, err
 		}
-		if r, err = p.inner.Relax(ctx, &pdesur.Monitor{}); err != nil || ctx.Err() != nil {
+		if r, err = p.inner.Relax(ctx, &pdesur.Monitor{}); err != nil || r.Status == pdesur.Interrupted {
 			return 0, cmp.Or(err, ctx.Err())
 		}
 		solves += r.Solves + 3
@@ -176,13 +173,37 @@ func (p *mixed) Relax(ctx context.Context, monitor *pdesur.Monitor) (r *pdesur.R
 	if err != nil {
 		return nil, err
 	}
-	r.Objective, r.Cost, r.LowerBound, r.Solves = r.Objective+p.extra, new(*r.Cost+p.extra), nil, solves
-	r.Continuous = p.named(p.scalars)
-	if r.Status == pdesur.NotConverged && result.Status == optimize.Converged {
-		r.Status, r.Reason = pdesur.OK, "" // the inner tolerance was stricter than asked for
-	}
-	modes.Conclude(r, &result)
+	r.Objective, r.Cost, r.Solves = r.Objective+p.extra, new(*r.Cost+p.extra), solves
+	r.LowerBound, r.Uncontrolled, r.Continuous = nil, nil, p.named(p.scalars)
+	result.Iterations += before.Iterations
+	p.conclude(r, &result)
 	return r, nil
+}
+
+// conclude joins how the outer solver ended to how the last inner one did, in r.
+// Both must have converged, the inner one to the tolerance that was asked for.
+func (p *mixed) conclude(r *pdesur.Relaxation, outer *optimize.Result) {
+	innerConverged := *r.Gap <= p.tolerance()*math.Abs(r.Objective)
+	if innerConverged {
+		r.Status, r.Reason, r.Gap, r.Tighten = pdesur.OK, "", nil, nil
+	}
+	modes.Conclude(r, outer)
+	r.Converged = r.Converged && innerConverged
+	if outer.Status == optimize.Stalled {
+		r.Gap, r.Tighten = nil, nil // a small inner gap does not make up for that
+	}
+	if r.Tighten == nil {
+		return
+	}
+	r.Tighten = func(ctx context.Context, monitor *pdesur.Monitor, gap float64) (*pdesur.Relaxation, error) {
+		p.inner.Negligible = gap
+		tighter, err := p.Relax(ctx, monitor)
+		if err == nil {
+			tighter.Iterations += r.Iterations
+			tighter.Solves += r.Solves
+		}
+		return tighter, err
+	}
 }
 
 func (p *mixed) named(scalars []float64) map[string]float64 {

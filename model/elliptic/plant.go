@@ -2,9 +2,11 @@ package elliptic
 
 import (
 	"context"
+	"math"
 	"slices"
 
 	"github.com/pdesur/pdesur/fem"
+	"github.com/pdesur/pdesur/internal/digits"
 	"github.com/pdesur/pdesur/internal/fault"
 	"github.com/pdesur/pdesur/internal/kernel"
 	"github.com/pdesur/pdesur/internal/parallel"
@@ -19,8 +21,11 @@ type plant struct {
 	space        *fem.Space
 	system       *fem.System
 	observe      fem.Symmetric
+	target       []float64
+	extra        []float64 // a load beside that of the equation's source; nil if zero
 	uncontrolled []float64 // nil if zero
 	goal         []float64 // the target less uncontrolled
+	idle         float64   // the tracking term without control
 
 	state, adjoint []float64
 	relaxed        []float64 // the response to the relaxed control
@@ -33,19 +38,54 @@ func newPlant(ctx context.Context, m *mesh.Mesh, c *Config) (*plant, error) {
 	if err != nil {
 		return nil, err
 	}
-	if p.goal, err = m.Sample(c.Objective.Target, mesh.Nodes); err != nil {
+	if p.target, err = m.Sample(c.Objective.Target, mesh.Nodes); err != nil {
 		return nil, fault.In("objective.target", err)
 	}
 	if p.system, err = fem.NewSystem(ctx, p.space, c.Equation); err != nil {
 		return nil, err
 	}
-	if p.uncontrolled, err = p.system.Uncontrolled(ctx); p.uncontrolled != nil {
-		kernel.Axpy(p.goal, -1, p.uncontrolled)
-	}
 	p.observe = p.space.Mass(region)
-	p.state, p.adjoint = kernel.Make[float64](len(p.goal)), kernel.Make[float64](len(p.goal))
-	return p, err
+	p.state, p.adjoint = kernel.Make[float64](len(p.target)), kernel.Make[float64](len(p.target))
+	return p, p.solveUncontrolled(ctx)
 }
+
+// solveUncontrolled sets the uncontrolled state and the goal.
+func (p *plant) solveUncontrolled(ctx context.Context) error {
+	uncontrolled, err := p.system.Uncontrolled(ctx)
+	if err == nil && p.extra != nil {
+		response := slices.Clone(p.extra)
+		err = p.system.Solve(ctx, response)
+		if uncontrolled != nil {
+			kernel.Axpy(response, 1, uncontrolled)
+		}
+		uncontrolled = response
+	}
+	if err != nil {
+		return err
+	}
+	p.uncontrolled, p.goal = uncontrolled, p.target
+	if uncontrolled != nil {
+		p.goal = kernel.Make[float64](len(p.target))
+		subtract(p.goal, p.target, uncontrolled)
+	}
+	p.idle = p.observe.Energy(nil, p.goal) / 2
+	return nil
+}
+
+func (p *plant) Calibrate(ctx context.Context, largest []float64, wanted float64) (float64, error) {
+	estimate, err := p.system.Calibrate(ctx, largest, p.extra, p.observe, wanted)
+	if err == nil && p.uncontrolled != nil && !math.IsInf(wanted, 1) {
+		err = p.solveUncontrolled(ctx) // with the solves as they are now
+	}
+	// The misfit is response − (target − uncontrolled), and each difference is rounded.
+	size := math.Sqrt(2 * max(0, p.idle))
+	if p.uncontrolled != nil {
+		size += math.Sqrt(max(0, p.observe.Energy(nil, p.uncontrolled)))
+	}
+	return estimate + digits.Epsilon*size, err
+}
+
+func (p *plant) Trouble() string { return p.system.Trouble() }
 
 func (p *plant) respond(ctx context.Context, dst, u []float64) error {
 	p.space.Load(dst, u)
@@ -80,7 +120,7 @@ func (p *plant) Hessian(ctx context.Context, d []float64) error {
 	return err
 }
 
-func (p *plant) Idle() float64 { return p.observe.Energy(nil, p.goal) / 2 }
+func (p *plant) Idle() float64 { return p.idle }
 
 // whole adds the uncontrolled state to a response.
 func (p *plant) whole(response []float64) []float64 {
@@ -118,11 +158,11 @@ func (p *plant) Track(ctx context.Context, u []float64) (value float64, l2, h1 *
 func (p *plant) Arrays(ctx context.Context, u []float64) ([]mesh.Array, error) {
 	state := make([]float64, len(p.goal))
 	err := p.respond(ctx, state, u)
-	arrays := []mesh.Array{{Name: "state", Values: p.whole(state)}, {Name: "target", Values: p.whole(p.goal)}}
+	arrays := []mesh.Array{{Name: "state", Values: p.whole(state)}, {Name: "target", Values: p.target}}
 	if p.relaxed != nil {
 		arrays = append(arrays, mesh.Array{Name: "relaxed_state", Values: p.whole(p.relaxed)})
 	}
 	return arrays, err
 }
 
-func (p *plant) Release() { kernel.Release(p.uncontrolled, p.goal, p.state, p.adjoint, p.relaxed) }
+func (p *plant) Release() { kernel.Release(p.uncontrolled, p.target, p.state, p.adjoint, p.relaxed) }

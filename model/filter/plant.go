@@ -7,6 +7,7 @@ import (
 
 	"gonum.org/v1/gonum/integrate/quad"
 
+	"github.com/pdesur/pdesur/internal/digits"
 	"github.com/pdesur/pdesur/internal/fault"
 	"github.com/pdesur/pdesur/internal/kernel"
 	"github.com/pdesur/pdesur/mesh"
@@ -21,6 +22,7 @@ type plant struct {
 	step                    float64
 	region                  []float64 // nil for everywhere
 	output, target, relaxed signal
+	pulse                   signal // the output for a control that is 1 on the first interval
 }
 
 func newPlant(m *mesh.Mesh, c *Config) (*plant, error) {
@@ -49,7 +51,8 @@ func newPlant(m *mesh.Mesh, c *Config) (*plant, error) {
 		}
 		p.output.set(q, values)
 	}
-	p.convolver = newConvolver(p.output)
+	p.pulse = slices.Clone(p.output)
+	p.convolver = newConvolver(p.pulse)
 	return p, nil
 }
 
@@ -105,6 +108,36 @@ func (p *plant) Idle() float64 {
 	clear(p.output)
 	return p.misfit(1)
 }
+
+// transformSafety is by how much the error for another control of the same size is
+// taken to exceed that for a constant one.
+const transformSafety = 30
+
+// Calibrate compares the transform's output for a constant control with the running sum
+// of the pulse response. The transform spreads its error evenly, so that is large beside
+// the early output of a filter that grows. Nothing can be refined.
+func (p *plant) Calibrate(ctx context.Context, largest []float64, _ float64) (float64, error) {
+	size := slices.Max(largest)
+	for j := range p.output {
+		p.output[j] = [points]float64{1, 1, 1}
+	}
+	p.apply(p.output, false)
+	// The sums are compensated, after Kahan, so that their own error does not count.
+	var sum, lost, reach [points]float64
+	for j, pulse := range p.pulse {
+		for q, v := range pulse {
+			next := sum[q] + (v - lost[q])
+			lost[q] = (next - sum[q]) - (v - lost[q])
+			sum[q] = next
+			reach[q] += math.Abs(v)
+			p.output[j][q] = transformSafety*math.Abs(p.output[j][q]-sum[q]) + 4*digits.Epsilon*reach[q]
+		}
+	}
+	estimate := size * math.Sqrt(2*p.misfit(0))
+	return estimate + digits.Epsilon*math.Sqrt(2*p.Idle()), ctx.Err()
+}
+
+func (p *plant) Trouble() string { return "" }
 
 func (p *plant) Remember(_ context.Context, u []float64) error {
 	p.respond(u)

@@ -46,10 +46,11 @@ type Config struct {
 // problem is a Config on one mesh.
 type problem struct {
 	Config
-	table   *modes.Table
-	waves   *scattering
-	relaxed []float64 // the relaxed material, and before that the start
-	given   func(dst []float64, cells []int32)
+	table    *modes.Table
+	waves    *scattering
+	relaxed  []float64 // the relaxed material, and before that the start
+	given    func(dst []float64, cells []int32)
+	warnings []string // about the coarser meshes
 }
 
 // New discretises a problem.

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/pdesur/pdesur"
+	"github.com/pdesur/pdesur/internal/fault"
 	"github.com/pdesur/pdesur/mesh"
 	"github.com/pdesur/pdesur/model/internal/modes"
 	"github.com/pdesur/pdesur/optimize"
@@ -45,6 +46,7 @@ func (p *problem) Relax(ctx context.Context, monitor *pdesur.Monitor) (*pdesur.R
 	if err != nil {
 		return nil, err
 	}
+	r.Warnings = append(r.Warnings, p.warnings...)
 	if n := p.nodesPerWavelength(); n < 10 {
 		r.Warnings = append(r.Warnings, fmt.Sprintf("the mesh has %.1f nodes a wavelength, and under about 10 the wave is not resolved; refine it", n))
 	}
@@ -61,19 +63,23 @@ func (p *problem) relax(ctx context.Context, monitor *pdesur.Monitor) (*pdesur.R
 		return p.minimise(ctx, monitor, before, nil)
 	}
 	coarse, err := p.on(ctx, m)
-	if err != nil { // a coarse mesh may miss a region; it only gives a start
+	var earlier *pdesur.Relaxation
+	if err == nil {
+		earlier, err = coarse.relax(ctx, monitor)
+	}
+	if fault.Stopped(err) {
+		return nil, err
+	} else if err != nil {
+		p.warnings = modes.NoCoarseStart(m, err)
 		return p.minimise(ctx, monitor, before, nil)
 	}
-	earlier, err := coarse.relax(ctx, monitor)
-	if err != nil {
-		return nil, err
-	}
+	p.warnings = coarse.warnings
 	var r *pdesur.Relaxation
 	if before.Meshes, err = coarse.summarise(ctx, earlier); err == nil {
 		p.startFrom(coarse)
 		r, err = p.minimise(ctx, monitor, before, coarse.waves.release)
 	}
-	if err != nil && ctx.Err() != nil {
+	if fault.Interrupted(ctx, err) {
 		if earlier.Status, earlier.Converged, earlier.Warnings = pdesur.Interrupted, false, nil; earlier.Problem == nil {
 			earlier.Problem = coarse
 		}
@@ -134,8 +140,9 @@ func (p *problem) minimise(ctx context.Context, monitor *pdesur.Monitor, before 
 	result.Iterations += before.Iterations
 	if modes.Conclude(r, &result); p.given != nil {
 		r.Weights, r.Given = p.given, true
+		r.Converged = result.Residual <= p.Relaxation.Tolerance
 	}
-	if err := p.waves.remember(ctx, p.relaxed); err != nil && ctx.Err() == nil {
+	if err := p.waves.remember(ctx, p.relaxed); err != nil && !fault.Interrupted(ctx, err) {
 		return nil, err
 	}
 	return r, nil

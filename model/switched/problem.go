@@ -87,44 +87,16 @@ func (p *problem) setStart(favoured int) error {
 	return err
 }
 
-// scaleConditions measures each condition against how much it would change if the
-// states and controls changed by their own size.
-func (p *problem) scaleConditions(r *run) {
-	st, m := newStepper(&p.Config, p.scheme), len(p.Modes)
-	sizes, row, ones := make([]float64, st.nx), make([]float64, 1+st.nz), slices.Repeat([]float64{1}, m)
-	for i, x := range r.states {
-		sizes[i%st.nx] = max(sizes[i%st.nx], math.Abs(x))
-	}
-	for _, list := range [][]condition{p.vanishing, p.summed, p.final} {
-		for j := range list {
-			scale := 0.0
-			for k := 0; k <= p.intervals(); k += 1 + p.intervals()/32 {
-				t, _ := p.interval(k)
-				st.begin(r.states[k*st.nx:][:st.nx], ones, p.controls[m:], true)
-				st.evaluate(row, &list[j], t)
-				size := math.Abs(row[0])
-				for i, s := range sizes {
-					size += math.Abs(row[1+i]) * s
-				}
-				for _, g := range row[1+st.nx+m:] {
-					size += math.Abs(g)
-				}
-				if size > scale && size < 1e100 {
-					scale = size
-				}
-			}
-			list[j].scale = cmp.Or(scale/float64(len(list[j].terms)), 1)
-		}
-	}
-}
-
 func (p *problem) Layout() pdesur.Layout { return pdesur.Layout{Mesh: p.Mesh, Modes: len(p.Modes)} }
 
 func (p *problem) score(r *run) pdesur.Score {
 	if r.failed != "" {
 		return pdesur.Score{Objective: math.Inf(1)}
 	}
-	s := pdesur.Score{Objective: r.tracking + r.cost, Tracking: &r.tracking, Cost: &r.cost}
+	s := pdesur.Score{Objective: r.tracking + r.cost, Tracking: &r.tracking, Cost: &r.cost, Warnings: slices.Clone(r.warnings)}
+	for _, b := range r.breaches {
+		s.Warnings = append(s.Warnings, "the control breaks "+b.String())
+	}
 	if len(p.vanishing)+len(p.final) > 0 {
 		s.Violation = &r.violation
 	}
@@ -172,7 +144,7 @@ func (p *problem) minimise(ctx context.Context, settings optimize.Settings) (res
 
 func (p *problem) Relax(ctx context.Context, monitor *pdesur.Monitor) (*pdesur.Relaxation, error) {
 	m := len(p.Modes)
-	r := &pdesur.Relaxation{Given: p.Relaxation.Weights != nil, Converged: true, Weights: func(dst []float64, cells []int32) {
+	r := &pdesur.Relaxation{Given: p.Relaxation.Weights != nil, Weights: func(dst []float64, cells []int32) {
 		for i, k := range cells {
 			copy(dst[i*m:][:m], p.controls[int(k)*p.stride():])
 		}
@@ -196,6 +168,11 @@ func (p *problem) Relax(ctx context.Context, monitor *pdesur.Monitor) (*pdesur.R
 	}
 	if tolerance := cmp.Or(p.IntegrationError, 1e-6); estimate > tolerance {
 		r.Warnings = append(r.Warnings, fmt.Sprintf("the integration error is about %.1e, above the tolerance of %.1e; use more intervals, or smooth the formulas", estimate, tolerance))
+	}
+	if far := p.farFromFeasible(relaxed); far != nil && !r.Given && r.Status != pdesur.Interrupted && r.Status != pdesur.Infeasible {
+		r.Status, r.Converged = pdesur.NotConverged, false
+		r.Reason = cmp.Or(r.Reason, "the relaxation met its tolerance only in the units of its start") +
+			", and ended far from feasible: it breaks " + far.String()
 	}
 	s := p.score(relaxed)
 	p.relaxed, r.Objective, r.Tracking, r.Cost, r.Violation = relaxed, s.Objective, s.Tracking, s.Cost, s.Violation
@@ -258,7 +235,8 @@ func (p *problem) complete(ctx context.Context, control []rounding.Mode) ([]floa
 	staged := p.staged(p.scheme, p.summed, control)
 	staged.MaxPenalty = 1e6
 	if _, err := staged.Solve(ctx, continuous, optimize.Settings{Tolerance: p.Relaxation.Tolerance, MaxIterations: 300}); err != nil {
-		return controls, r, ctx.Err()
+		r.warnings = append(r.warnings, fmt.Sprintf("the continuous controls could not be optimised for this control: %v", err))
+		return controls, r, nil
 	}
 	tuned := slices.Clone(controls)
 	for k := range control {
@@ -304,7 +282,10 @@ func (p *problem) Sensitivity(ctx context.Context, slopes []float64, control []r
 	}
 	gradient, m := make([]float64, len(controls)), len(p.Modes)
 	if _, err := p.staged(p.scheme, nil, nil).Gradient(ctx, gradient, controls); err != nil {
-		return pdesur.Score{Objective: math.Inf(1)}, ctx.Err()
+		// The steps that suit the relaxed control are too long for this one.
+		if _, err := p.staged(r.scheme, nil, nil).Gradient(ctx, gradient, controls); err != nil {
+			return pdesur.Score{}, err
+		}
 	}
 	for k := range control {
 		copy(slopes[k*m:][:m], gradient[k*p.stride():])

@@ -155,6 +155,9 @@ type run struct {
 	states         []float64 // at the ends of the intervals, the start included
 	tracking, cost float64
 	violation      float64
+	breaches       []breach // the worst violation of each constraint that is broken
+	scheme         scheme
+	warnings       []string
 	// failed names what stopped being finite, and at is when.
 	failed string
 	at     float64
@@ -164,7 +167,7 @@ type run struct {
 // for each interval. It measures the violation after each step.
 func (p *problem) simulate(s scheme, controls []float64) *run {
 	st, m := newStepper(&p.Config, s), len(p.Modes)
-	r, value := &run{states: p.initial()}, make([]float64, 1)
+	r, value := &run{states: p.initial(), scheme: s}, make([]float64, 1)
 	fail := func(name string, v, t float64) {
 		if !(math.Abs(v) < 1e100) && r.failed == "" {
 			r.failed, r.at = name, t
@@ -180,6 +183,7 @@ func (p *problem) simulate(s scheme, controls []float64) *run {
 				fail("the constraint "+c.name, value[0], t)
 			}
 			r.violation = max(r.violation, -value[0]*c.scale)
+			r.breaches = record(r.breaches, c, -value[0], t)
 		}
 	}
 	var t float64

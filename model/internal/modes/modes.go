@@ -54,7 +54,7 @@ func Region(m *mesh.Mesh, f mesh.Field, key string) ([]float64, error) {
 		}
 	}
 	if !slices.Contains(inside, 1) {
-		return nil, fault.New(key, "the region is empty: it holds the centre of no cell; widen it, or refine the mesh")
+		return nil, fault.New(key, "the region is %w: it holds the centre of no cell; widen it, or refine the mesh", fault.ErrEmpty)
 	}
 	return inside, nil
 }
@@ -334,4 +334,18 @@ func (t *Table) Interior() (u, volumes, ranges []float64) {
 		u, volumes, ranges = append(u, 0.3*low+0.7*high), append(volumes, t.Layout.Mesh.Volume(cell)), append(ranges, high-low)
 	}
 	return u, volumes, ranges
+}
+
+// Largest sets dst to the largest size that the control can have in each cell.
+func (t *Table) Largest(dst []float64) {
+	parallel.For(len(dst), parallel.Grain, func(lo, hi int) {
+		var size float64
+		for cell := lo; cell < hi; cell++ {
+			if cell == lo || t.Class != nil {
+				low, high := t.Range(cell)
+				size = max(-low, high)
+			}
+			dst[cell] = size
+		}
+	})
 }

@@ -2,10 +2,12 @@ package modes
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 
 	"github.com/pdesur/pdesur"
 	"github.com/pdesur/pdesur/internal/fault"
+	"github.com/pdesur/pdesur/mesh"
 	"github.com/pdesur/pdesur/model"
 	"github.com/pdesur/pdesur/optimize"
 )
@@ -27,7 +29,9 @@ func Conclude(r *pdesur.Relaxation, result *optimize.Result) {
 	switch result.Status {
 	case optimize.Converged:
 	case optimize.IterationLimit:
-		r.Warnings = append(r.Warnings, fmt.Sprintf("the relaxation used up its %d iterations with a residual of %.1e, above its tolerance", result.Iterations, result.Residual))
+		r.Reason = fmt.Sprintf("the relaxation used up its %d iterations with a residual of %.1e, above its tolerance",
+			result.Iterations, result.Residual)
+		r.Warnings = append(r.Warnings, r.Reason)
 	case optimize.Stalled:
 		r.Status, r.Reason = pdesur.NotConverged, fmt.Sprintf("the relaxation stalled with a residual of %.1e: %s", result.Residual, result.Reason)
 	case optimize.Infeasible:
@@ -63,6 +67,16 @@ func Resume(monitor *pdesur.Monitor, cells, variables int) pdesur.Snapshot {
 		return *s
 	}
 	return pdesur.Snapshot{Cells: cells}
+}
+
+// NoCoarseStart returns the warning for a failure on a coarser mesh, which only gives
+// a start. That such a mesh misses a small region is to be expected, and gets none.
+func NoCoarseStart(m *mesh.Mesh, err error) []string {
+	if errors.Is(err, fault.ErrEmpty) {
+		return nil
+	}
+	return []string{fmt.Sprintf("the relaxation has no start from the coarser mesh of %d cells, so it may be slower: %v",
+		m.Count(mesh.Cells), err)}
 }
 
 // Ratio returns a/b, or nil if b is zero.

@@ -4,11 +4,13 @@
 package tracking
 
 import (
+	"cmp"
 	"context"
 	"math"
 	"slices"
 
 	"github.com/pdesur/pdesur"
+	"github.com/pdesur/pdesur/internal/digits"
 	"github.com/pdesur/pdesur/internal/fault"
 	"github.com/pdesur/pdesur/internal/kernel"
 	"github.com/pdesur/pdesur/internal/parallel"
@@ -30,6 +32,12 @@ type Plant interface {
 	Idle() float64
 	// Arrays returns the state of u, the relaxed state and the target.
 	Arrays(ctx context.Context, u []float64) ([]mesh.Array, error)
+	// Calibrate returns a measured estimate, from above, of the error of the state of any
+	// control that is at most largest in size. If that is above wanted, it tries to
+	// make later solves more accurate.
+	Calibrate(ctx context.Context, largest []float64, wanted float64) (float64, error)
+	// Trouble says what makes the equation ill-conditioned, if anything does.
+	Trouble() string
 	// Release gives up the plant's memory.
 	Release()
 }
@@ -53,6 +61,12 @@ type Problem struct {
 	convex  optimize.Convex
 	given   func(dst []float64, cells []int32)
 	scratch []float64
+
+	accuracy accuracy
+	// Negligible, if positive, is the objective at which the solver may stop while its
+	// bound is still zero. Otherwise that is the tolerance times the zero control's.
+	Negligible float64
+	warnings   []string // about the coarser meshes
 }
 
 // New sets a problem up on a mesh.
@@ -71,7 +85,7 @@ func New(ctx context.Context, m *mesh.Mesh, c Config) (*Problem, error) {
 	if p.Plant, err = c.Plant(ctx, m); err != nil {
 		return nil, err
 	}
-	p.convex.F, p.convex.Volume, p.convex.Volumes = p.Plant, m.Volume(0), m.Volumes()
+	p.convex.F, p.convex.Volume, p.convex.Volumes = misfit{p}, m.Volume(0), m.Volumes()
 	return p, nil
 }
 
@@ -83,6 +97,7 @@ func (p *Problem) SetControl(c model.Control) (err error) {
 	if p.convex.Cost, err = optimize.NewCost(p.L2, p.L1, !p.Relaxation.Plain, p.Table.Sorted, p.Table.Class); err != nil {
 		return fault.In("objective", err)
 	}
+	p.accuracy = accuracy{}
 	if p.Control = c; p.Relaxation.Weights != nil {
 		p.Relaxed = kernel.Make[float64](p.cells())
 		p.given, err = p.Table.Given(p.Relaxed, p.Relaxation.Weights)
@@ -126,15 +141,20 @@ func (p *Problem) minimise(ctx context.Context, monitor *pdesur.Monitor) (*Probl
 	var coarse *Problem
 	var earlier optimize.ConvexResult
 	if m := p.mesh.Coarser(); p.Relaxed == nil && m != nil && p.cells() > coarsest {
-		// A coarse mesh may miss a region. It only gives a start, so do without.
-		if start, err := New(ctx, m, p.Config); err == nil {
-			if coarse, earlier, err = start.minimise(ctx, monitor); err != nil {
-				coarse = nil
-			} else if ctx.Err() != nil {
-				return coarse, earlier, nil
-			} else {
-				p.startFrom(coarse)
-			}
+		start, err := New(ctx, m, p.Config)
+		if err == nil {
+			coarse, earlier, err = start.minimise(ctx, monitor)
+		}
+		switch {
+		case fault.Interrupted(ctx, err):
+			return nil, earlier, err
+		case err != nil:
+			coarse, p.warnings = nil, modes.NoCoarseStart(m, err)
+		case ctx.Err() != nil:
+			return coarse, earlier, nil
+		default:
+			p.warnings = coarse.warnings
+			p.startFrom(coarse)
 		}
 	}
 	if p.Relaxed == nil {
@@ -152,9 +172,11 @@ func (p *Problem) minimise(ctx context.Context, monitor *pdesur.Monitor) (*Probl
 	} else if p.Relaxation.Solver == model.LBFGSB {
 		solve = p.convex.LBFGSB
 	}
-	p.convex.Scale = p.Plant.Idle()
+	if p.convex.Scale = p.Plant.Idle(); p.Negligible > 0 {
+		p.convex.Scale = p.Negligible / p.tolerance()
+	}
 	result, err := solve(ctx, p.Relaxed, settings)
-	if err != nil && ctx.Err() != nil && coarse != nil {
+	if fault.Interrupted(ctx, err) && coarse != nil {
 		return coarse, earlier, nil
 	}
 	p.convex.Damping, result.Iterations = result.Damping, result.Iterations+before.Iterations
@@ -171,7 +193,9 @@ func (p *Problem) Relax(ctx context.Context, monitor *pdesur.Monitor) (*pdesur.R
 		Objective: result.Value, Tracking: &result.Smooth, Cost: new(max(0, result.Value-result.Smooth)),
 		Solves: 2 * result.Evaluations, LowerBound: &result.LowerBound, Weights: at.Table.Weights(at.Relaxed),
 	}
-	modes.Conclude(r, &result.Result)
+	r.Warnings, r.Uncontrolled = slices.Clone(p.warnings), new(at.Plant.Idle())
+	r.Uncertainty = new(digits.MisfitError(result.Smooth, at.accuracy.stateError))
+	p.conclude(r, &result)
 	if at != p {
 		r.Problem, r.Converged, r.Status = at, false, pdesur.Interrupted
 	}
@@ -181,14 +205,49 @@ func (p *Problem) Relax(ctx context.Context, monitor *pdesur.Monitor) (*pdesur.R
 			*r.Cost = p.Mixture(p.given, func(cell, mode int) float64 { return p.convex.Cost.Price(p.Table.Values(cell)[mode]) })
 			r.Objective = result.Smooth + *r.Cost
 		}
+		r.Gap = new(result.Gap + r.Objective - result.Value)
+		r.Converged = *r.Gap <= p.tolerance()*r.Objective
 	}
 	if p.Relaxation.Plain && p.L2+p.L1 > 0 {
 		r.Advice = `the plain cost is cheaper between two values than any mixture of them, so delta cannot go to zero: set relaxation.cost = "tight"`
 	}
-	if err := at.Plant.Remember(ctx, at.Relaxed); err != nil && ctx.Err() == nil {
+	if err := at.Plant.Remember(ctx, at.Relaxed); err != nil && !fault.Interrupted(ctx, err) {
 		return nil, err
 	}
 	return r, nil
+}
+
+func (p *Problem) tolerance() float64 { return cmp.Or(p.Relaxation.Tolerance, 1e-6) }
+
+// conclude says how the solver ended. It has converged only if the relative gap is
+// within the tolerance. Whether what remains of a larger one matters depends on δ, which
+// is for Solve to say.
+func (p *Problem) conclude(r *pdesur.Relaxation, result *optimize.ConvexResult) {
+	result.Residual = result.Gap / max(result.Value, 1e-300)
+	modes.Conclude(r, &result.Result)
+	r.Gap = &result.Gap
+	r.Converged = result.Gap <= p.tolerance()*result.Value
+	if r.Converged || p.given != nil || result.Status == optimize.Interrupted {
+		return
+	}
+	r.Status = pdesur.NotConverged
+	if result.Status != optimize.Converged {
+		if trouble := p.Plant.Trouble(); result.Status == optimize.Stalled && trouble != "" {
+			r.Reason += " (" + trouble + ")"
+		}
+		return
+	}
+	r.Reason = "the relaxation stopped with a bound of zero, as where the target can be reached"
+	r.Tighten = func(ctx context.Context, monitor *pdesur.Monitor, gap float64) (*pdesur.Relaxation, error) {
+		p.Negligible = gap
+		onwards := *monitor
+		onwards.Resume = &pdesur.Snapshot{Cells: p.cells(), Iterations: r.Iterations, X: p.Relaxed}
+		tighter, err := p.Relax(ctx, &onwards)
+		if err == nil {
+			tighter.Solves += r.Solves
+		}
+		return tighter, err
+	}
 }
 
 // Mixture integrates Σ weight·f over the control region.
@@ -235,15 +294,12 @@ func (p *Problem) cost(u []float64) float64 {
 	})
 }
 
-func (p *Problem) score(ctx context.Context, u []float64) (pdesur.Score, error) {
-	cost := p.cost(u)
-	tracking, l2, h1, err := p.Plant.Track(ctx, u)
-	return pdesur.Score{Objective: tracking + cost, Tracking: &tracking, Cost: &cost, StateErrorL2: l2, StateErrorH1: h1}, err
-}
-
 // Evaluate implements pdesur.Problem.
 func (p *Problem) Evaluate(ctx context.Context, control []rounding.Mode) (pdesur.Score, error) {
-	return p.score(ctx, p.Expand(control))
+	if err := p.calibrate(ctx); err != nil {
+		return pdesur.Score{}, err
+	}
+	return p.score(ctx, p.Expand(control), p.accuracy.stateError)
 }
 
 // Score scores any values, one for each cell.
@@ -252,16 +308,19 @@ func (p *Problem) Score(ctx context.Context, u []float64) (pdesur.Score, error) 
 	if err != nil {
 		return pdesur.Score{}, err
 	}
-	return p.score(ctx, u)
+	return p.scoreMeasured(ctx, u)
 }
 
 // Sensitivity implements pdesur.Sensitive.
 func (p *Problem) Sensitivity(ctx context.Context, slopes []float64, control []rounding.Mode) (pdesur.Score, error) {
+	if err := p.calibrate(ctx); err != nil {
+		return pdesur.Score{}, err
+	}
 	u := p.Expand(control)
 	cost := p.cost(u)
 	tracking, err := p.Plant.Gradient(ctx, u, u)
 	p.Table.Slopes(slopes, u, p.convex.Cost.Price)
-	return pdesur.Score{Objective: tracking + cost, Tracking: &tracking, Cost: &cost}, err
+	return p.newScore(tracking, cost, p.accuracy.stateError), err
 }
 
 // View implements pdesur.Viewer.

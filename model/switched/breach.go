@@ -1,0 +1,122 @@
+package switched
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/pdesur/pdesur/optimize"
+)
+
+// breach is the worst violation of one constraint in a simulation.
+type breach struct {
+	name       string
+	amount, at float64
+}
+
+func (b breach) String() string {
+	return fmt.Sprintf("the constraint %s by %.3g at t = %.6g", b.name, b.amount, b.at)
+}
+
+// record notes that a condition is violated by so much, in units of its typical size.
+func record(breaches []breach, c *condition, violation, t float64) []breach {
+	if !(violation > 0) {
+		return breaches
+	}
+	now := breach{name: c.name, amount: violation * c.scale, at: t}
+	i := slices.IndexFunc(breaches, func(b breach) bool { return b.name == c.name })
+	switch {
+	case i < 0:
+		return append(breaches, now)
+	case now.amount > breaches[i].amount:
+		breaches[i] = now
+	}
+	return breaches
+}
+
+// farViolation is the violation, relative to a condition's typical size, from which
+// a relaxed solution says nothing about the problem that was asked.
+const farViolation = 1e-3
+
+// farFromFeasible returns the constraint of the relaxation that its solution r breaks
+// most, if that is by much. It looks where the relaxation imposes them: at the ends of
+// the intervals.
+func (p *problem) farFromFeasible(r *run) *breach {
+	st, m := newStepper(&p.Config, p.scheme), len(p.Modes)
+	path := p.vanishing
+	if p.Outer {
+		path = p.summed
+	}
+	var worst *breach
+	most, value := max(farViolation, 2*p.Relaxation.Tolerance), make([]float64, 1)
+	check := func(list []condition, sizes []float64, k, end int) {
+		controls := p.controls[k*p.stride():]
+		t, _ := p.interval(end)
+		st.begin(r.states[end*st.nx:][:st.nx], controls[:m], controls[m:], false)
+		for j := range list {
+			c := &list[j]
+			st.evaluate(value, c, t)
+			amount := -value[0] * c.scale
+			if c.kind == optimize.Equality {
+				amount = math.Abs(amount)
+			}
+			if amount > most*sizes[j] {
+				most, worst = amount/sizes[j], &breach{name: c.name, amount: amount, at: t}
+			}
+		}
+	}
+	// The solver's sizes are those at its start, where the states may be far larger.
+	sizes := p.typicalSizes(path, r)
+	for k := range p.intervals() {
+		check(path, sizes, k, k)
+		check(path, sizes, k, k+1)
+	}
+	check(p.final, p.typicalSizes(p.final, r), p.intervals()-1, p.intervals())
+	return worst
+}
+
+// sizeSamples is about the number of times at which a condition's size is measured.
+const sizeSamples = 32
+
+// typicalSizes returns by how much each condition would change along a simulation
+// if the states and controls changed by their own size.
+func (p *problem) typicalSizes(list []condition, r *run) []float64 {
+	st, m := newStepper(&p.Config, p.scheme), len(p.Modes)
+	states := make([]float64, st.nx)
+	for i, x := range r.states {
+		states[i%st.nx] = max(states[i%st.nx], math.Abs(x))
+	}
+	row, ones := make([]float64, 1+st.nz), slices.Repeat([]float64{1}, m)
+	sizes := make([]float64, len(list))
+	for j, c := range list {
+		c.scale = 1
+		for k := 0; k <= p.intervals(); k += 1 + p.intervals()/sizeSamples {
+			t, _ := p.interval(k)
+			st.begin(r.states[k*st.nx:][:st.nx], ones, p.controls[m:], true)
+			st.evaluate(row, &c, t)
+			// |c| + Σ |∂c/∂x|·max|x| + Σ |∂c/∂u|·(range of u)
+			size := math.Abs(row[0])
+			for i, x := range states {
+				size += math.Abs(row[1+i]) * x
+			}
+			for _, slope := range row[1+st.nx+m:] {
+				size += math.Abs(slope)
+			}
+			if size > sizes[j] && size < 1e100 {
+				sizes[j] = size
+			}
+		}
+		sizes[j] = cmp.Or(sizes[j]/float64(len(c.terms)), 1)
+	}
+	return sizes
+}
+
+// scaleConditions measures each condition against its typical size along r.
+func (p *problem) scaleConditions(r *run) {
+	for _, list := range [][]condition{p.vanishing, p.summed, p.final} {
+		for j, size := range p.typicalSizes(list, r) {
+			list[j].scale = size
+		}
+	}
+}
