@@ -74,7 +74,7 @@ func TestFallingShortSaysWhy(t *testing.T) {
 		`delta-not-reached violation`:                 {"egerstedt", "domain.level=4", "rounding.violation_max=1e-3"},
 		`infeasible "predator >= 5"`:                  {"lotka", "domain.level=4", "constraints.final=predator >= 5"},
 		`infeasible switching rules`:                  {"lotka", "domain.level=4", "rounding.total_up=1"},
-		`not-converged raise the tolerance`:           {"singular", "domain.level=4", "objective.l2=0", "objective.target=0.01", "relaxation.tolerance=1e-300"},
+		`not-converged raise the tolerance`:           {"multibang", "domain.level=2", "objective.target=1", "relaxation.tolerance=1e-300"},
 	} {
 		status, reason, _ := strings.Cut(want, " ")
 		if r := solveFor(t, exitShort, arguments...); string(r.Status) != status || !strings.Contains(r.Reason, reason) {

@@ -341,7 +341,7 @@ func (t *Table) Largest(dst []float64) {
 	parallel.For(len(dst), parallel.Grain, func(lo, hi int) {
 		var size float64
 		for cell := lo; cell < hi; cell++ {
-			if cell == lo || t.Class != nil {
+			if cell == lo || t.Class != nil && t.Class[cell] != t.Class[cell-1] {
 				low, high := t.Range(cell)
 				size = max(-low, high)
 			}

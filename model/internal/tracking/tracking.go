@@ -201,7 +201,7 @@ func (p *Problem) Relax(ctx context.Context, monitor *pdesur.Monitor) (*pdesur.R
 	}
 	if p.given != nil {
 		r.Weights, r.Given = p.given, true
-		if !p.Relaxation.Plain {
+		if !p.Relaxation.Plain && p.L2+p.L1 > 0 {
 			*r.Cost = p.Mixture(p.given, func(cell, mode int) float64 { return p.convex.Cost.Price(p.Table.Values(cell)[mode]) })
 			r.Objective = result.Smooth + *r.Cost
 		}
