@@ -4,6 +4,8 @@ import (
 	"context"
 
 	"github.com/pdesur/pdesur/internal/fault"
+	"github.com/pdesur/pdesur/internal/polish"
+	"github.com/pdesur/pdesur/rounding"
 )
 
 // choose returns the last level, unless an earlier one is at least as good in
@@ -29,8 +31,8 @@ func (s *solver) finish(ctx context.Context) error {
 	}
 	chosen := s.choose()
 	level, best, evaluations := chosen.Level, chosen.offered, 0
-	s.Control = s.grids.blank()
-	if (s.Finish.Polish || s.Finish.Perimeter > 0) && ctx.Err() == nil {
+	s.Control = s.grids.Blank()
+	if s.Finish.polishes() && ctx.Err() == nil {
 		polished, count, err := s.polish(ctx)
 		if err != nil && !fault.Interrupted(ctx, err) {
 			return err
@@ -39,14 +41,14 @@ func (s *solver) finish(ctx context.Context) error {
 		if chosen == s.last() || polished.score.Objective < best.score.Objective {
 			level, best = s.last().Level, polished
 		} else {
-			s.Control = s.grids.blank()
+			s.Control = s.grids.Blank()
 		}
 	}
-	s.grids.spread(s.Control, level, best.modes)
+	s.grids.Spread(s.Control, level, best.modes)
 	s.returned = best.score
 	s.Best = &Best{
 		Level: level, Objective: best.score.Objective, Uncertainty: best.score.Uncertainty,
-		Perimeter: s.grids.perimeter(s.Control), Violation: best.score.Violation,
+		Perimeter: s.grids.Layout.Perimeter(s.Control), Violation: best.score.Violation,
 		PolishEvaluations: evaluations, Continuous: best.score.Continuous,
 	}
 	return nil
@@ -54,15 +56,34 @@ func (s *solver) finish(ctx context.Context) error {
 
 // polish searches from the last grid's control. It returns one that is no worse, also
 // with an error.
-func (s *solver) polish(ctx context.Context) (best candidate, evaluations int, err error) {
-	p := s.newPolisher(s.last().Level)
-	best, err = p.run(ctx, s.last().offered)
+func (s *solver) polish(ctx context.Context) (best scored, evaluations int, err error) {
+	last := s.last()
+	problem, _ := s.Problem.(Sensitive) // Validate has checked that
+	search := polish.Config{
+		Perimeter: s.Finish.Perimeter, Rules: s.Rounding.Rules, ViolationMax: s.Stop.ViolationMax,
+		Vanishing: s.Rounding.Vanishing || s.Levels[0].Violation != nil, Solves: s.Relaxed.Solves,
+		Evaluate: func(ctx context.Context, slopes []float64, control []rounding.Mode) (polish.Value, error) {
+			score, err := problem.Sensitivity(ctx, slopes, control)
+			if err == nil {
+				s.witness(&score)
+			}
+			return polish.Value{Objective: score.Objective, Violation: violation(score.Violation), Detail: score}, err
+		},
+		Report: func(count int, objective, gain float64) {
+			s.Monitor.Report(Progress{Stage: "polish", Cells: last.Cells, Iteration: count, Objective: objective, Gap: gain})
+		},
+	}
+	found, err := search.Run(ctx, s.grids.Graph(last.Level), s.Control, last.offered.modes)
+	best = last.offered
+	if score, ok := found.Value.Detail.(Score); ok {
+		best = scored{modes: found.Modes, score: score}
+	}
 	if err == nil && doubt("", &best.score) != "" {
 		// Evaluate takes more care over the digits than the search can afford.
-		var again candidate
-		if again, err = s.score(ctx, s.Control, s.last().Level, best.modes); err == nil {
+		var again scored
+		if again, err = s.score(ctx, s.Control, last.Level, best.modes); err == nil {
 			best = again
 		}
 	}
-	return best, p.evaluations, err
+	return best, found.Evaluations, err
 }

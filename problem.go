@@ -7,13 +7,15 @@
 // δ = J(ω) − J(α) is small. This is Algorithm 1.1 of Manns and Kirches,
 // "Multi-dimensional sum-up rounding for elliptic control systems".
 //
-// The packages under model provide problems. A model of your own needs the
-// three methods of [Problem].
+// The packages under model provide problems. For an equation of your own, model/reduced
+// makes one from a solve and an adjoint; any other needs the three methods of [Problem].
 package pdesur
 
 import (
 	"context"
 
+	"github.com/pdesur/pdesur/internal/cells"
+	"github.com/pdesur/pdesur/internal/grid"
 	"github.com/pdesur/pdesur/mesh"
 	"github.com/pdesur/pdesur/rounding"
 )
@@ -52,8 +54,11 @@ type Viewer interface {
 
 // Layout says where the control lives.
 type Layout struct {
-	Mesh  *mesh.Mesh // for a problem in time, a box of dimension 1
-	Modes int
+	Mesh *mesh.Mesh // for a problem in time, a box of dimension 1
+	// Cells takes the place of Mesh, if that is nil.
+	Cells  mesh.Partition
+	InTime bool // the coordinate is time, so interfaces are switches
+	Modes  int
 	// Class, unless nil, is negative for each cell without control, and otherwise
 	// indexes Allowed.
 	Class []int32
@@ -64,6 +69,17 @@ type Layout struct {
 	// Background, unless nil, is the mode that a cell without control resembles.
 	// The border between such cells and other modes counts as perimeter.
 	Background *rounding.Mode
+}
+
+func (l Layout) forGrids() (grid.Layout, error) {
+	set, err := cells.New(l.Mesh, l.Cells)
+	if err != nil {
+		return grid.Layout{}, err
+	}
+	layout := grid.Layout{
+		Cells: set, Modes: l.Modes, Class: l.Class, Allowed: l.Allowed, Rank: l.Rank, Background: l.Background,
+	}
+	return layout, layout.Validate()
 }
 
 // Score is the quality of a control. A figure that does not apply is nil.

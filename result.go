@@ -1,8 +1,7 @@
 package pdesur
 
 import (
-	"math"
-
+	"github.com/pdesur/pdesur/internal/grid"
 	"github.com/pdesur/pdesur/rounding"
 )
 
@@ -39,7 +38,7 @@ type Result struct {
 	Problem Problem         `json:"-"`
 	Control []rounding.Mode `json:"-"`
 
-	grids *gridSet
+	grids *grid.Set
 }
 
 // Level is the outcome of rounding on one grid.
@@ -55,7 +54,7 @@ type Level struct {
 	modes []rounding.Mode // of the grid's cells
 	// offered is the control that stands for this grid: that after the median
 	// filter, if there is one.
-	offered candidate
+	offered scored
 }
 
 // Stage is the outcome on one mesh, rounded on its finest grid.
@@ -90,14 +89,13 @@ type Best struct {
 // ControlAt returns the rounded control of Levels[i], with one mode for each
 // cell of the mesh, before any filter or polish.
 func (r *Result) ControlAt(i int) []rounding.Mode {
-	control := r.grids.blank()
-	r.grids.spread(control, r.Levels[i].Level, r.Levels[i].modes)
+	control := r.grids.Blank()
+	r.grids.Spread(control, r.Levels[i].Level, r.Levels[i].modes)
 	return control
 }
 
-func optional(v float64) *float64 {
-	if math.IsNaN(v) || math.IsInf(v, 0) {
-		return nil
-	}
-	return &v
+// scored is a control on a rounding grid, with its score.
+type scored struct {
+	modes []rounding.Mode
+	score Score
 }

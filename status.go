@@ -227,14 +227,8 @@ func (s *solver) certify() {
 	}
 	// Only a control that breaks a constraint can be below the bound, which is not about it.
 	if gap := s.Best.Objective - *s.LowerBound; gap >= 0 {
-		s.Best.AbsoluteGap, s.Best.Gap = &gap, optional(relative(gap, s.Best.Objective))
+		s.Best.AbsoluteGap, s.Best.Gap = &gap, digits.Optional(digits.Relative(gap, s.Best.Objective))
 	}
-}
-
-// relative returns a/|b|, which is finite also where b is zero.
-func relative(a, b float64) float64 {
-	const tiny = 1e-300
-	return a / max(math.Abs(b), tiny)
 }
 
 // warnAboutControl names the constraints that the control breaks, and the digits in doubt.

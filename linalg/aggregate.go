@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/pdesur/pdesur/internal/kernel"
+	"github.com/pdesur/pdesur/internal/vectors"
 )
 
 // breadthFirst returns an order in which the matrix is banded, so that rows
@@ -115,12 +116,12 @@ func spectralRadius(a *CSR, diagonal []float64) (radius float64) {
 	}
 	for range 12 {
 		kernel.Multiply(y, x, diagonal)
-		norm := dot(x, y)
+		norm := vectors.Dot(x, y)
 		if norm == 0 {
 			return 0
 		}
 		a.Apply(y, x)
-		radius = dot(x, y) / norm
+		radius = vectors.Dot(x, y) / norm
 		for i := range x {
 			x[i] = y[i] / diagonal[i]
 		}

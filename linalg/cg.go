@@ -8,6 +8,7 @@ import (
 
 	"github.com/pdesur/pdesur/internal/kernel"
 	"github.com/pdesur/pdesur/internal/parallel"
+	"github.com/pdesur/pdesur/internal/vectors"
 )
 
 // CG solves symmetric positive definite systems by conjugate gradients.
@@ -51,7 +52,7 @@ func (c *CG) Solve(ctx context.Context, x []float64) error {
 			z = q
 			c.Preconditioner.Apply(z, r)
 		}
-		rz, beta := dot(r, z), 0.0
+		rz, beta := vectors.Dot(r, z), 0.0
 		if c.iterations == 0 {
 			first = rz
 		} else {
@@ -70,7 +71,7 @@ func (c *CG) Solve(ctx context.Context, x []float64) error {
 		previous = rz
 		parallel.For(n, parallel.Grain, func(lo, hi int) { kernel.Combine(p[lo:hi], 1, z[lo:], beta, p[lo:]) })
 		c.Matrix.Apply(q, p)
-		curvature := dot(p, q)
+		curvature := vectors.Dot(p, q)
 		if !(curvature > 0 && rz > 0) {
 			return errors.New("the matrix or its preconditioner is not positive definite")
 		}
@@ -79,8 +80,4 @@ func (c *CG) Solve(ctx context.Context, x []float64) error {
 			kernel.Axpy(r[lo:hi], -rz/curvature, q[lo:])
 		})
 	}
-}
-
-func dot(x, y []float64) float64 {
-	return parallel.Sum(len(x), parallel.Grain, func(lo, hi int) float64 { return kernel.Dot(x[lo:hi], y[lo:]) })
 }

@@ -237,10 +237,3 @@ func (r Raster) interpolate(positions *[3]float64, axis, outer int) float64 {
 	}
 	return v
 }
-
-// Array is a named result, with a value for each node or each cell.
-type Array struct {
-	Name   string
-	At     Site
-	Values []float64
-}

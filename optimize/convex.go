@@ -2,12 +2,8 @@ package optimize
 
 import (
 	"context"
-	"errors"
-	"fmt"
-	"math"
 	"slices"
 
-	"github.com/pdesur/pdesur/internal/digits"
 	"github.com/pdesur/pdesur/internal/kernel"
 	"github.com/pdesur/pdesur/internal/parallel"
 )
@@ -65,215 +61,90 @@ type ConvexResult struct {
 // block is the number of cells that a pass holds in the first-level cache.
 const block = 512
 
-// sums runs body on short stretches of cells of one class, and adds up its results.
-func (c *Convex) sums(n int, body func(lo, hi int, knots []knot, scratch [3][]float64) [4]float64) [4]float64 {
-	parts := make([][4]float64, parallel.Pieces(n, parallel.Grain))
+// A stretch is at most a block of consecutive cells with the same values.
+type stretch struct {
+	lo, hi  int
+	knots   []knot
+	scratch [3][]float64 // each as long as the stretch
+}
+
+// of returns the stretch's part of a vector.
+func (s *stretch) of(x []float64) []float64 { return x[s.lo:s.hi] }
+
+// passOver runs body on all stretches of n cells, and adds up its results in an order
+// that does not depend on the threads.
+func passOver[T interface{ plus(T) T }](c *Convex, n int, body func(s *stretch) T) (total T) {
+	parts := make([]T, parallel.Pieces(n, parallel.Grain))
 	parallel.Run(len(parts), func(worker, piece int) {
 		room := c.scratch.Get(worker, 3*min(n, block))
-		var sum [4]float64
+		var sum T
+		var s stretch
 		c.Cost.runs(piece*parallel.Grain, min(n, (piece+1)*parallel.Grain), func(lo, end int, knots []knot) {
 			for ; lo < end; lo += block {
-				hi := min(end, lo+block)
-				m := hi - lo
-				for k, v := range body(lo, hi, knots, [3][]float64{room[:m], room[m : 2*m], room[2*m : 3*m]}) {
-					sum[k] += v
-				}
+				m := min(end-lo, block)
+				s = stretch{lo: lo, hi: lo + m, knots: knots, scratch: [3][]float64{room[:m], room[m:][:m], room[2*m:][:m]}}
+				sum = sum.plus(body(&s))
 			}
 		})
 		parts[piece] = sum
 	})
-	var total [4]float64
 	for _, part := range parts {
-		kernel.Axpy(total[:], 1, part[:])
+		total = total.plus(part)
 	}
 	return total
 }
 
+type scalar float64
+
+func (a scalar) plus(b scalar) scalar { return a + b }
+
+// sum is passOver for one number.
+func (c *Convex) sum(n int, body func(s *stretch) float64) float64 {
+	return float64(passOver(c, n, func(s *stretch) scalar { return scalar(body(s)) }))
+}
+
+// each is passOver without a result.
+func (c *Convex) each(n int, body func(s *stretch)) {
+	passOver(c, n, func(s *stretch) scalar {
+		body(s)
+		return 0
+	})
+}
+
 var ones = slices.Repeat([]float64{1}, block)
 
-// integral integrates values that start at cell lo.
-func (c *Convex) integral(values []float64, lo int) float64 {
+// integral returns Σ volume·value over a stretch.
+func (c *Convex) integral(values []float64, s *stretch) float64 {
 	if c.Volumes == nil {
 		return c.Volume * kernel.Dot(values, ones)
 	}
-	return kernel.Dot(values, c.Volumes[lo:])
+	return kernel.Dot(values, s.of(c.Volumes))
 }
 
-// certificate keeps the best point and the best bounds of all evaluations.
-type certificate struct {
-	*Convex
-	ConvexResult
-	relaxedBound float64
-	allowance    float64 // for errors, in the last bound
-}
-
-func newCertificate(c *Convex, u []float64) (*certificate, error) {
-	if c.Volumes == nil && !(c.Volume > 0) || c.Volumes != nil && len(c.Volumes) != len(u) || c.Cost.class != nil && len(c.Cost.class) != len(u) {
-		return nil, errors.New("optimize: every cell needs a volume and a class")
-	}
-	c.sums(len(u), func(lo, hi int, knots []knot, _ [3][]float64) (none [4]float64) {
-		kernel.Clamp(u[lo:hi], 1, u[lo:], knots[0].value, knots[len(knots)-1].value)
-		return none
-	})
-	t := &certificate{Convex: c}
-	t.X, t.Value, t.Residual = u, math.Inf(1), math.Inf(1)
-	if _, squared := c.F.(Misfit); !squared {
-		t.LowerBound, t.relaxedBound = math.Inf(-1), math.Inf(-1)
-	}
-	return t, nil
-}
-
-// evaluate sets p to the gradient at u, and returns the objective if u is
-// feasible. Any u gives a bound.
-func (t *certificate) evaluate(ctx context.Context, p, u []float64, feasible bool) (float64, error) {
-	smooth, err := t.F.Gradient(ctx, p, u)
-	if err != nil {
-		return 0, err
-	}
-	if !finite(smooth) {
-		return 0, errors.New("the objective is not finite")
-	}
-	t.Evaluations++
-	sums := t.sums(len(u), func(lo, _ int, knots []knot, room [3][]float64) (s [4]float64) {
-		scratch := room[0]
-		if feasible {
-			t.Cost.relaxed(scratch, room[1], u[lo:], knots)
-			s[0] = t.integral(scratch, lo)
-		}
-		leastDiscrete(scratch, room[1], u[lo:], p[lo:], knots)
-		s[1] = t.integral(scratch, lo)
-		if s[2] = s[1]; !t.Cost.tight {
-			t.Cost.leastPlain(scratch, room[1], room[2], u[lo:], p[lo:], knots)
-			s[2] = t.integral(scratch, lo)
-		}
-		return s
-	})
-	// The terms cancel, so allow for their rounding and for that of F.
-	margin := sumRounding * (math.Abs(smooth) + math.Abs(sums[1]))
-	t.allowance = 0
-	if misfit, ok := t.F.(Misfit); ok {
-		if smooth < 0 {
-			return 0, fmt.Errorf("optimize: a Misfit is half a squared norm, but this one is %g", smooth)
-		}
-		t.allowance = digits.BoundAllowance(smooth, misfit.StateError())
-	}
-	if bound := smooth + sums[1] - margin - t.allowance; bound > t.LowerBound {
-		t.LowerBound = bound
-	}
-	if bound := smooth + sums[2] - t.allowance; bound > t.relaxedBound {
-		t.relaxedBound = bound
-	}
-	value := smooth + sums[0]
-	if feasible && value < t.Value {
-		t.Value, t.Smooth = value, smooth
-		parallel.For(len(u), 4*parallel.Grain, func(lo, hi int) { copy(t.X[lo:hi], u[lo:]) })
-	}
-	t.Gap = max(0, t.Value-t.relaxedBound)
-	t.Residual = t.Gap / max(math.Abs(t.Value), 1e-300)
-	if t.Scale > 0 && t.relaxedBound <= zeroBound*t.Scale {
-		t.Residual = min(t.Residual, t.Gap/t.Scale)
-	}
-	return value, nil
-}
-
-const (
-	// sumRounding bounds the relative rounding error of the sums over all cells.
-	sumRounding = 1e-13
-	// zeroBound is the share of Scale below which a bound counts as zero.
-	zeroBound = 1e-14
-	// noiseFloor is the multiple of the allowance below which the gap cannot fall.
-	noiseFloor = 1.5
-)
-
-// Why a solver stalls.
-const (
-	noiseReason      = "the rest of the duality gap is within the error of the linear solves; raise the tolerance"
-	stagnationReason = "the duality gap no longer falls, as rounding noise or ill-conditioning prevails; " +
-		"raise the tolerance, or the cost"
-)
-
-// drowned reports whether the gap is little more than the allowance for errors.
-func (t *certificate) drowned() bool { return t.Gap <= noiseFloor*t.allowance }
+func (c *Convex) volume(cell int) float64 { return at(c.Volumes, cell, c.Volume) }
 
 // LBFGSB solves the problem from u, and leaves the result there. Its variables
-// are the increments of u between the kinks of the cost, in which the objective
-// is smooth.
+// are the [Increments] of u, in which the objective is smooth.
 func (c *Convex) LBFGSB(ctx context.Context, u []float64, settings Settings) (ConvexResult, error) {
 	t, err := newCertificate(c, u)
 	if err != nil {
 		return ConvexResult{}, err
 	}
-	var box Box
-	var x, slopes []float64
-	var cells []int32
-	base, point, p := make([]float64, len(u)), make([]float64, len(u)), make([]float64, len(u))
-	offset := 0.0
-	c.Cost.runs(0, len(u), func(lo, hi int, knots []knot) {
-		knots = c.Cost.kinks(knots)
-		for i := lo; i < hi; i++ {
-			volume := at(c.Volumes, i, c.Volume)
-			base[i], offset = knots[0].value, offset+volume*knots[0].price
-			for k, from := range knots[:len(knots)-1] {
-				x = append(x, clamp(u[i], from.value, knots[k+1].value))
-				box.Lower, box.Upper = append(box.Lower, from.value), append(box.Upper, knots[k+1].value)
-				box.Weights, slopes, cells = append(box.Weights, volume), append(slopes, from.slope), append(cells, int32(i))
-			}
-		}
+	increments := c.Cost.Increments(len(u), c.volume, nil)
+	objective := increments.Objective(func(ctx context.Context, gradient, u []float64) (float64, error) {
+		return t.evaluate(ctx, gradient, u, true)
 	})
-	curvature := c.Cost.curvature()
-	objective := func(ctx context.Context, gradient, x []float64) (float64, error) {
-		copy(point, base)
-		linear := offset
-		for k, i := range cells {
-			// Increments that fill up in order reach a value exactly.
-			if point[i] == box.Lower[k] {
-				point[i] = x[k]
-			} else {
-				point[i] += x[k] - box.Lower[k]
-			}
-			linear += box.Weights[k] * slopes[k] * (x[k] - box.Lower[k])
-		}
-		value, err := t.evaluate(ctx, p, point, true)
-		// Replace the true piecewise linear part by that of the increments.
-		value += linear - c.sums(len(u), func(lo, hi int, knots []knot, room [3][]float64) [4]float64 {
-			scratch := room[0]
-			c.Cost.relaxed(scratch, room[1], point[lo:], knots)
-			for i, v := range point[lo:hi] {
-				scratch[i] -= curvature / 2 * v * v
-			}
-			return [4]float64{c.integral(scratch, lo)}
-		})[0]
-		for k, i := range cells {
-			gradient[k] = p[i] + curvature*point[i] + slopes[k]
-		}
-		return value, err
-	}
 	if observe := settings.Observe; observe != nil {
 		settings.Observe = func(it Iterate) {
-			t.Iterations = it.Iterations
-			observe(t.Iterate)
+			t.best.Iterations = it.Iterations
+			observe(t.best.Iterate)
 		}
 	}
-	r, err := minimiseOverBox(ctx, objective, x, box, settings, func() float64 { return t.Residual })
-	t.Iterations, t.Status, t.Reason = r.Iterations, r.Status, r.Reason
-	if t.Reason == wrongGradient {
-		t.Reason = stagnationReason // the gradient is exact, so it is noise that misleads the search
+	gap := func() float64 { return t.best.Residual }
+	r, err := minimiseOverBox(ctx, objective, increments.Split(u), increments.Box, settings, gap)
+	t.best.Iterations, t.best.Status, t.best.Reason = r.Iterations, r.Status, r.Reason
+	if r.Reason == wrongGradient {
+		t.best.Reason = stagnationReason // the gradient is exact, so it is noise that misleads the search
 	}
-	return t.ConvexResult, err
-}
-
-// kinks returns the knots of the piecewise linear part of the relaxed cost.
-func (c *Cost) kinks(knots []knot) []knot {
-	if c.tight || len(knots) == 1 {
-		return knots
-	}
-	low, high := knots[0].value, knots[len(knots)-1].value
-	kinks := []knot{{low, c.l1 * math.Abs(low), math.Copysign(c.l1, low)}}
-	if low == 0 {
-		kinks[0].slope = c.l1
-	}
-	if low < 0 && high > 0 && c.l1 > 0 {
-		kinks = append(kinks, knot{0, 0, c.l1})
-	}
-	return append(kinks, knot{value: high})
+	return t.best, err
 }

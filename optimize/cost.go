@@ -23,6 +23,9 @@ type Cost struct {
 // knot is a value, its price, and the slope of the chord to the next value.
 type knot struct{ value, price, slope float64 }
 
+// span returns the lowest and the highest value.
+func span(knots []knot) (low, high float64) { return knots[0].value, knots[len(knots)-1].value }
+
 // NewCost makes a cost. values lists ascending, distinct values for each class
 // of cells, and class gives the class of each cell; nil puts all in class 0.
 func NewCost(l2, l1 float64, tight bool, values [][]float64, class []int32) (*Cost, error) {
@@ -37,13 +40,14 @@ func NewCost(l2, l1 float64, tight bool, values [][]float64, class []int32) (*Co
 		for k, v := range list {
 			slope := math.Inf(1)
 			if k+1 < len(list) {
+				// (g(next) − g(v))/(next − v), without the cancellation in the squares.
 				next := list[k+1]
 				slope = l2/2*(v+next) + l1*(math.Abs(next)-math.Abs(v))/(next-v)
 			}
 			if !finite(v) || k > 0 && v <= list[k-1] {
 				return nil, errors.New("optimize: the values of a class must be finite and ascend")
 			}
-			c.knots = append(c.knots, knot{v, c.Price(v), slope})
+			c.knots = append(c.knots, knot{value: v, price: c.Price(v), slope: slope})
 		}
 		if c.start = append(c.start, int32(len(c.knots))); len(list) == 0 {
 			return nil, errors.New("optimize: a class has no values")
@@ -77,6 +81,7 @@ func (c *Cost) runs(lo, hi int, visit func(lo, hi int, knots []knot)) {
 func (c *Cost) prices(dst, spare, u []float64) {
 	kernel.Combine(spare, c.l2/2, u, 0, u)
 	kernel.Multiply(dst, spare, u)
+	// l1·|u| = max(l1·u, 0) + max(−l1·u, 0)
 	for _, sign := range [2]float64{1, -1} {
 		if c.l1 > 0 {
 			kernel.Clamp(spare, sign*c.l1, u, 0, math.Inf(1))
@@ -112,6 +117,7 @@ func (c *Cost) relaxed(dst, spare, u []float64, knots []knot) {
 // leastDiscrete sets dst to the minimum of p·(v − u) + g(v) over the values v. It
 // overwrites spare, which is as long.
 func leastDiscrete(dst, spare, u, p []float64, knots []knot) {
+	// As a function of p, minᵥ [p·v + g(v)] is the lower envelope of one line for each value.
 	if len(knots) <= fewKnots && 2*len(knots) <= len(spare) {
 		for k, at := range knots {
 			spare[2*k], spare[2*k+1] = at.value, at.price
@@ -121,6 +127,7 @@ func leastDiscrete(dst, spare, u, p []float64, knots []knot) {
 		kernel.Axpy(dst, -1, spare)
 		return
 	}
+	// g is convex, so the best value is the one between whose chords' slopes −p lies.
 	k := 0
 	for i, slope := range p[:len(dst)] {
 		for k > 0 && -slope <= knots[k-1].slope {
@@ -136,11 +143,13 @@ func leastDiscrete(dst, spare, u, p []float64, knots []knot) {
 // shrink replaces z by the minimiser of −z·v + l1·|v| + curvature/2·v² over the
 // interval, and overwrites spare.
 func (c *Cost) shrink(z, spare []float64, curvature float64, knots []knot) {
+	// Soft thresholding: z − clamp(z, −l1, l1).
 	if c.l1 > 0 {
 		kernel.Clamp(spare, 1, z, -c.l1, c.l1)
 		kernel.Axpy(z, -1, spare)
 	}
-	kernel.Clamp(z, min(1/curvature, math.MaxFloat64), z, knots[0].value, knots[len(knots)-1].value)
+	low, high := span(knots)
+	kernel.Clamp(z, min(1/curvature, math.MaxFloat64), z, low, high)
 }
 
 // leastPlain is leastDiscrete over the whole interval. It overwrites v as well.
@@ -192,7 +201,7 @@ func (c *Cost) prox(dst, spare, p, centre []float64, sigma float64, knots []knot
 			k++
 			v = centre[i] - (slope+knots[k].slope)*inverse
 		}
-		if !(v > knots[k].value) {
+		if !(v > knots[k].value) { // it is caught in the kink between two chords
 			v = knots[k].value
 		}
 		dst[i] = v
@@ -201,7 +210,8 @@ func (c *Cost) prox(dst, spare, p, centre []float64, sigma float64, knots []knot
 
 // undecided appends the cells, numbered from first, in which u is at no kink or bound.
 func (c *Cost) undecided(list []int32, u []float64, first int, knots []knot) []int32 {
-	low, high, k := knots[0].value, knots[len(knots)-1].value, 0
+	low, high := span(knots)
+	k := 0
 	for i, v := range u {
 		if v == knots[k].value && c.tight || v <= low || v >= high || v == 0 && c.l1 > 0 && !c.tight {
 			continue

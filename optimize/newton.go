@@ -3,30 +3,35 @@ package optimize
 import (
 	"context"
 	"math"
-	"slices"
 
 	"github.com/pdesur/pdesur/internal/kernel"
 	"github.com/pdesur/pdesur/internal/parallel"
+	"github.com/pdesur/pdesur/internal/vectors"
 )
 
-// newton takes proximal-point steps, min objective + σ/2·‖u − centre‖², with a
-// falling σ. It solves each in the dual: for a point w with gradient p = ∇F(w),
-// the cell-by-cell minimiser u = prox(p) is known in closed form, and the dual
-// function is concave in w with its maximum where u = w. Newton's equation is
+// newton takes proximal-point steps,
+//
+//	minimise  F(u) + Σ volume·cost(u) + σ/2·‖u − centre‖²,
+//
+// with a falling σ, and solves each in the dual. For a point w with the gradient
+// p = ∇F(w), replacing F by its tangent there leaves a problem in each cell, whose
+// minimiser u = prox(p) is known in closed form. The minimum is the dual function. It is
+// concave in w, and greatest where u = w. Newton's equation for that is
 //
 //	(I + D·H)·δ = u − w,
 //
-// where H is the Hessian of F, and D is 1/κ on the undecided cells and zero on
-// the others. An exact line search on the dual function needs no solve.
+// where H is the Hessian of F, and D = −∂u/∂p is 1/κ on the undecided cells and zero on the
+// others, with κ = σ + the cost's curvature. The line search needs no solve, since p is
+// affine in w.
 type newton struct {
-	*certificate
-	w, p, u, q, centre []float64 // q is the gradient at u, and scratch
-	sigma, least       float64
-	work               int // gradients and Hessian products
+	problem *Convex
+	record  *certificate
 
-	undecided []int32
-	listed    parallel.Scratch[int32]
-	compact   []float64
+	w, p   []float64 // the dual point, and ∇F there
+	u, q   []float64 // the minimiser for p or the end of a step, and ∇F there
+	centre []float64
+	sigma  damping
+	cg     newtonCG
 }
 
 // Newton solves the problem from u by a safeguarded semismooth Newton method,
@@ -37,126 +42,200 @@ func (c *Convex) Newton(ctx context.Context, u []float64, settings Settings) (Co
 		return ConvexResult{}, err
 	}
 	vector := func() []float64 { return kernel.Make[float64](len(u)) }
-	s := &newton{certificate: t, w: vector(), p: vector(), u: vector(), q: vector(), centre: vector(), sigma: c.Damping}
-	err = s.absorb(ctx, s.run(ctx, &settings))
-	kernel.Release(s.w, s.p, s.u, s.q, s.centre, s.compact)
-	// Where many cells are undecided, the start on a finer mesh is further off.
-	if t.ConvexResult.Damping = s.sigma; 50*len(s.undecided) > len(u) {
-		t.ConvexResult.Damping *= 4
+	s := &newton{
+		problem: c, record: t, w: vector(), p: vector(), u: vector(), q: vector(), centre: vector(),
+		sigma: damping{value: c.Damping},
 	}
-	return t.ConvexResult, err
+	err = t.best.absorb(ctx, s.run(ctx, &settings))
+	t.best.Damping = s.sigma.value
+	if len(u) < manyUndecided*len(s.cg.undecided) {
+		t.best.Damping *= finerMeshDamping
+	}
+	kernel.Release(s.w, s.p, s.u, s.q, s.centre, s.cg.room)
+	return t.best, err
 }
 
-// patience is the work within which the gap must halve.
-const patience = 3000
+// Where more than one cell in manyUndecided is undecided, the start on a finer mesh is
+// further off, and needs more damping.
+const manyUndecided, finerMeshDamping = 50, 4
 
 func (s *newton) run(ctx context.Context, settings *Settings) error {
-	parallel.For(len(s.w), 4*parallel.Grain, func(lo, hi int) {
-		copy(s.w[lo:hi], s.X[lo:])
-		copy(s.centre[lo:hi], s.X[lo:])
-	})
-	if _, err := s.evaluate(ctx, s.p, s.w, true); err != nil || s.done(ctx, settings) {
+	best := &s.record.best
+	vectors.Copy(s.w, best.X)
+	vectors.Copy(s.centre, best.X)
+	if _, err := s.record.evaluate(ctx, s.p, s.w, true); err != nil || best.done(ctx, settings) {
 		return err
 	}
-	if err := s.chooseDamping(ctx); err != nil {
+	if err := s.startDamping(ctx, settings.tolerance()); err != nil {
 		return err
 	}
-	// Below this, the proximal term cannot move the objective by the tolerance.
-	s.least = 1e-2 * settings.tolerance() * math.Abs(s.Value) / s.sums(len(s.u), func(lo, hi int, knots []knot, _ [3][]float64) [4]float64 {
-		return [4]float64{s.integral(ones[:hi-lo], lo) * math.Pow(knots[len(knots)-1].value-knots[0].value, 2)}
-	})[0]
-	for inner, cut, mark, marked := 0, 0, math.Inf(1), 0; ; {
-		s.Iterations++
-		s.minimise(s.u)
-		if _, err := s.evaluate(ctx, s.q, s.u, true); err != nil {
+	for watch := (stallWatch{gap: math.Inf(1)}); ; {
+		best.Iterations++
+		s.prox(s.u)
+		if _, err := s.record.evaluate(ctx, s.q, s.u, true); err != nil {
 			return err
 		}
-		if s.Residual <= settings.tolerance() {
-			s.done(ctx, settings)
+		if best.Residual <= settings.tolerance() {
+			best.done(ctx, settings)
 			return nil
 		}
-		if s.drowned() {
-			s.Status, s.Reason = Stalled, noiseReason
+		if s.record.drowned() {
+			best.Status, best.Reason = Stalled, noiseReason
 			return nil
 		}
-		// The gap of the proximal problem is half of energy.
-		sums := s.sums(len(s.u), func(lo, _ int, _ []knot, scratch [3][]float64) [4]float64 {
-			r, hr := scratch[0], scratch[1]
-			kernel.Combine(r, 1, s.u[lo:], -1, s.w[lo:])
-			kernel.Combine(hr, 1, s.q[lo:], -1, s.p[lo:])
-			kernel.Multiply(hr, hr, r)
-			kernel.Combine(r, 1, s.u[lo:], -1, s.centre[lo:])
-			kernel.Multiply(r, r, r)
-			return [4]float64{s.integral(hr, lo), s.integral(r, lo)}
-		})
-		energy, moved, gap := sums[0], s.sigma*sums[1], s.Value-s.relaxedBound
-		length, err := s.step(ctx, energy, settings.tolerance()*math.Abs(s.Value))
-		if err != nil || s.done(ctx, settings) {
+		apart, gap := s.distances(), best.Gap
+		length, err := s.step(ctx, apart.energy, settings.tolerance()*math.Abs(best.Value))
+		if err != nil || best.done(ctx, settings) {
 			return err
 		}
-		// Move the centre once the proximal problem is nearly solved, and lower σ if
-		// that was easy. Raise it when Newton's model keeps failing.
-		switch inner++; {
-		case energy <= max(moved, 0.1*gap):
-			if s.minimise(s.centre); inner <= 4 && length >= 0.5 {
-				s.sigma = max(s.sigma/5, s.least)
-			}
-			inner, cut = 0, 0
-		case length < 0.3:
-			if cut++; cut >= 3 {
-				s.sigma, cut = max(5*s.sigma, s.Cost.curvature()), 0
-				copy(s.centre, s.X)
-			}
-		}
-		work := s.work + 10*s.Iterations
-		if gap < mark/2 {
-			mark, marked = gap, work
-		}
-		if work > marked+patience {
-			s.Status, s.Reason = Stalled, stagnationReason
+		// The proximal problem is solved well enough once its gap is below what it has
+		// gained, or small beside the gap of the whole.
+		s.adapt(apart.energy <= max(s.sigma.value*apart.moved, innerShare*gap), length)
+		if watch.stalled(gap, s.cg.products+iterationWork*best.Iterations) {
+			best.Status, best.Reason = Stalled, stagnationReason
 			return nil
 		}
 	}
 }
 
-// chooseDamping starts well below the curvature along the gradient.
-func (s *newton) chooseDamping(ctx context.Context) error {
-	if s.sigma > 0 {
+// innerShare is the part of the duality gap that may be left in an inner problem.
+const innerShare = 0.1
+
+// stallWatch notices when the gap no longer falls.
+type stallWatch struct {
+	gap  float64 // when it last halved
+	work int     // by then
+}
+
+// The gap must halve within so many Hessian products, of which an iteration counts as several.
+const patience, iterationWork = 3000, 10
+
+func (w *stallWatch) stalled(gap float64, work int) bool {
+	if gap < w.gap/2 {
+		w.gap, w.work = gap, work
+	}
+	return work > w.work+patience
+}
+
+// damping is the proximal weight σ, and how the steps since its last change went.
+type damping struct {
+	value, least    float64
+	steps, failures int
+}
+
+const (
+	// σ changes by this factor. A larger one saves outer steps, and loses more in inner ones.
+	dampingFactor = 5
+	// A proximal problem was easy if it took at most easySteps, the last at least fullEnough long.
+	easySteps, fullEnough = 4, 0.5
+	// Newton's model has failed if a step is shorter than shortStep. σ rises after so many failures.
+	shortStep, maxFailures = 0.3, 3
+	// σ starts at this share of the curvature along the gradient.
+	firstDamping = 0.1
+	// The proximal term is negligible once it cannot move the objective by this share of the tolerance.
+	negligibleDamping = 1e-2
+)
+
+func (s *newton) startDamping(ctx context.Context, tolerance float64) error {
+	c := s.problem
+	// σ·Σ volume·(range of the values)² bounds the proximal term.
+	reach := c.sum(len(s.u), func(part *stretch) float64 {
+		low, high := span(part.knots)
+		return c.integral(ones[:part.hi-part.lo], part) * math.Pow(high-low, 2)
+	})
+	s.sigma.least = negligibleDamping * tolerance * math.Abs(s.record.best.Value) / reach
+	if s.sigma.value > 0 {
 		return nil
 	}
-	copy(s.q, s.p)
-	s.Evaluations++
-	if err := s.F.Hessian(ctx, s.q); err != nil {
+	image := s.q
+	copy(image, s.p)
+	s.record.best.Evaluations++
+	if err := c.F.Hessian(ctx, image); err != nil {
 		return err
 	}
-	if s.sigma = 0.1 * kernel.Dot(s.p, s.q) / kernel.Dot(s.p, s.p); !(s.sigma > 0) {
-		s.sigma = max(s.Cost.l2, s.Cost.l1, 1e-100)
+	// The curvature along the gradient is ⟨p, H·p⟩/⟨p, p⟩.
+	s.sigma.value = firstDamping * kernel.Dot(s.p, image) / kernel.Dot(s.p, s.p)
+	if !(s.sigma.value > 0) {
+		const anyPositive = 1e-100
+		s.sigma.value = max(c.Cost.l2, c.Cost.l1, anyPositive)
 	}
 	return nil
 }
 
-func (s *newton) minimise(dst []float64) {
-	s.sums(len(dst), func(lo, hi int, knots []knot, scratch [3][]float64) (none [4]float64) {
-		s.Cost.prox(dst[lo:hi], scratch[0], s.p[lo:], s.centre[lo:], s.sigma, knots)
-		return none
+// adapt moves the centre once the proximal problem is solved, and lowers σ if that was
+// easy. When Newton's model keeps failing, it raises σ and goes back to the best point.
+func (s *newton) adapt(solved bool, length float64) {
+	sigma := &s.sigma
+	sigma.steps++
+	switch {
+	case solved:
+		s.prox(s.centre)
+		if sigma.steps <= easySteps && length >= fullEnough {
+			sigma.value = max(sigma.value/dampingFactor, sigma.least)
+		}
+		sigma.steps, sigma.failures = 0, 0
+	case length < shortStep:
+		sigma.failures++
+		if sigma.failures >= maxFailures {
+			sigma.value = max(dampingFactor*sigma.value, s.problem.Cost.curvature())
+			sigma.failures = 0
+			copy(s.centre, s.record.best.X)
+		}
+	}
+}
+
+// prox sets dst = argminᵥ p·v + cost(v) + σ/2·(v − centre)² in each cell.
+func (s *newton) prox(dst []float64) {
+	s.problem.each(len(dst), func(part *stretch) {
+		s.problem.Cost.prox(part.of(dst), part.scratch[0], part.of(s.p), part.of(s.centre), s.sigma.value, part.knots)
 	})
 }
 
-// step moves w by some fraction of Newton's step. It overwrites u and q.
+// distances says how far the proximal problem is from solved, and how far it has moved.
+type distances struct {
+	energy float64 // ⟨r, H·r⟩ for r = u − w, which is twice that problem's duality gap
+	moved  float64 // ‖u − centre‖²
+}
+
+func (a distances) plus(b distances) distances {
+	return distances{energy: a.energy + b.energy, moved: a.moved + b.moved}
+}
+
+func (s *newton) distances() distances {
+	c := s.problem
+	return passOver(c, len(s.u), func(part *stretch) distances {
+		r, image, move := part.scratch[0], part.scratch[1], part.scratch[2]
+		kernel.Combine(r, 1, part.of(s.u), -1, part.of(s.w))
+		// H·(u − w) = q − p
+		kernel.Combine(image, 1, part.of(s.q), -1, part.of(s.p))
+		kernel.Multiply(image, image, r)
+		kernel.Combine(move, 1, part.of(s.u), -1, part.of(s.centre))
+		kernel.Multiply(move, move, move)
+		return distances{energy: c.integral(image, part), moved: c.integral(move, part)}
+	})
+}
+
+// forcing is the factor by which CG lowers the residual's energy. Newton's model holds
+// only until cells change sides, so more would be wasted.
+const forcing = 10
+
+// step moves w by some fraction of Newton's step. wanted is the gap that would be enough.
+// It overwrites u and q.
 func (s *newton) step(ctx context.Context, energy, wanted float64) (length float64, err error) {
 	if !(energy > 0) {
 		return 1, nil
 	}
-	slope, err := s.direction(ctx, energy, max(energy, wanted)/10)
+	slope, err := s.direction(ctx, energy, max(energy, wanted)/forcing)
 	if err != nil {
 		return 0, err
 	}
-	if _, err := s.evaluate(ctx, s.q, s.u, false); err != nil {
+	if _, err := s.record.evaluate(ctx, s.q, s.u, false); err != nil {
 		return 0, err
 	}
 	length = s.lineSearch(slope)
 	if length == 1 {
-		s.w, s.u, s.p, s.q = s.u, s.w, s.q, s.p
+		s.w, s.u = s.u, s.w
+		s.p, s.q = s.q, s.p
 		return length, nil
 	}
 	parallel.For(len(s.w), parallel.Grain, func(lo, hi int) {
@@ -166,150 +245,44 @@ func (s *newton) step(ctx context.Context, energy, wanted float64) (length float
 	return length, nil
 }
 
-// direction replaces u by w + δ, and returns the dual function's slope along δ.
-// It runs conjugate gradients in the inner product of H until the residual's
-// energy is below goal. Every vector is a multiple of r = u − w plus a part on
-// the undecided cells, and only that part is stored.
-func (s *newton) direction(ctx context.Context, energy, goal float64) (slope float64, err error) {
-	s.listUndecided()
-	m, kappa := len(s.undecided), s.sigma+s.Cost.curvature()
-	if cap(s.compact) < 4*m {
-		kernel.Release(s.compact)
-		s.compact = kernel.Make[float64](4 * m)
-	}
-	clear(s.compact[:4*m])
-	delta, residual, search, image := s.compact[:m], s.compact[m:2*m], s.compact[2*m:3*m], s.compact[3*m:4*m]
-	deltaR, residualR, searchR, searchEnergy, beta := 0.0, 1.0, 0.0, 0.0, 0.0
-	for k := 0; ; k++ {
-		// q holds H·residual; at first, that plus p.
-		norm := parallel.Sum(m, parallel.Grain, func(lo, hi int) (sum float64) {
-			for j := lo; j < hi; j++ {
-				i := s.undecided[j]
-				h := s.q[i]
-				if k == 0 {
-					h -= s.p[i]
-				}
-				h += beta * image[j]
-				image[j], sum = h, sum+h*h*at(s.Volumes, int(i), s.Volume)
-			}
-			return sum
-		})
-		searchR, searchEnergy = residualR+beta*searchR, energy+beta*beta*searchEnergy
-		alpha := energy / (searchEnergy + norm/kappa)
-		deltaR, residualR, slope = deltaR+alpha*searchR, residualR-alpha*searchR, slope+alpha*energy
-		parallel.For(m, parallel.Grain, func(lo, hi int) {
-			kernel.Combine(search[lo:hi], 1, residual[lo:], beta, search[lo:])
-			kernel.Axpy(delta[lo:hi], alpha, search[lo:])
-			kernel.Axpy(residual[lo:hi], -alpha, search[lo:])
-			kernel.Axpy(residual[lo:hi], -alpha/kappa, image[lo:])
-		})
-		if k == 300 || m == 0 {
-			break
-		}
-		next, err := s.applyHessian(ctx, residualR, residual)
-		if err != nil {
-			return 0, err
-		}
-		if !(next > goal) {
-			break
-		}
-		beta, energy = next/energy, next
-	}
-	s.spread(s.u, deltaR, 1-deltaR, delta)
-	return slope, nil
-}
-
-// spread sets dst to a·u + b·w plus a part on the undecided cells.
-func (s *newton) spread(dst []float64, a, b float64, part []float64) {
-	parallel.For(len(dst), parallel.Grain, func(lo, hi int) {
-		kernel.Combine(dst[lo:hi], a, s.u[lo:], b, s.w[lo:])
-		from, _ := slices.BinarySearch(s.undecided, int32(lo))
-		for j := from; j < len(part) && int(s.undecided[j]) < hi; j++ {
-			dst[s.undecided[j]] += part[j]
-		}
+// slopeAt returns that of the dual function at the share t of the way from (w, p) to (u, q):
+//
+//	⟨prox(pₜ) − wₜ, q − p⟩,   where wₜ = (1 − t)·w + t·u, and pₜ likewise.
+func (s *newton) slopeAt(t float64) float64 {
+	c := s.problem
+	return c.sum(len(s.u), func(part *stretch) float64 {
+		r, image := part.scratch[0], part.scratch[1]
+		kernel.Combine(r, 1-t, part.of(s.p), t, part.of(s.q))
+		c.Cost.prox(r, part.scratch[2], r, part.of(s.centre), s.sigma.value, part.knots)
+		kernel.Axpy(r, t-1, part.of(s.w))
+		kernel.Axpy(r, -t, part.of(s.u))
+		kernel.Combine(image, 1, part.of(s.q), -1, part.of(s.p))
+		kernel.Multiply(r, r, image)
+		return c.integral(r, part)
 	})
 }
 
-// applyHessian sets q to H·v for v = a·r + part, and returns ⟨v, H·v⟩.
-func (s *newton) applyHessian(ctx context.Context, a float64, part []float64) (float64, error) {
-	if err := ctx.Err(); err != nil {
-		return 0, err
-	}
-	s.spread(s.q, a, -a, part)
-	if err := s.F.Hessian(ctx, s.q); err != nil {
-		return 0, err
-	}
-	s.work++
-	s.Evaluations++
-	return s.sums(len(s.q), func(lo, hi int, _ []knot, scratch [3][]float64) [4]float64 {
-		v := scratch[0]
-		kernel.Combine(v, a, s.u[lo:], -a, s.w[lo:])
-		from, _ := slices.BinarySearch(s.undecided, int32(lo))
-		for j := from; j < len(part) && int(s.undecided[j]) < hi; j++ {
-			v[int(s.undecided[j])-lo] += part[j]
-		}
-		kernel.Multiply(v, v, s.q[lo:])
-		return [4]float64{s.integral(v, lo)}
-	})[0], nil
-}
-
-// listUndecided counts the cells first, and then writes each piece in its place.
-func (s *newton) listUndecided() {
-	list := func(dst []int32, lo, hi int) []int32 {
-		s.Cost.runs(lo, hi, func(lo, hi int, knots []knot) { dst = s.Cost.undecided(dst, s.u[lo:hi], lo, knots) })
-		return dst
-	}
-	starts := make([]int, parallel.Pieces(len(s.u), parallel.Grain)+1)
-	parallel.Run(len(starts)-1, func(worker, piece int) {
-		room, count := s.listed.Get(worker, block), 0
-		for lo := piece * parallel.Grain; lo < min(len(s.u), (piece+1)*parallel.Grain); lo += block {
-			count += len(list(room[:0], lo, min(len(s.u), lo+block)))
-		}
-		starts[piece+1] = count
-	})
-	for piece := range len(starts) - 1 {
-		starts[piece+1] += starts[piece]
-	}
-	total := starts[len(starts)-1]
-	if cap(s.undecided) < total {
-		kernel.Release(s.undecided)
-		s.undecided = kernel.Make[int32](total)
-	}
-	s.undecided = s.undecided[:total]
-	parallel.For(len(s.u), parallel.Grain, func(lo, hi int) {
-		if start := starts[lo/parallel.Grain]; start < starts[lo/parallel.Grain+1] {
-			list(s.undecided[start:start], lo, hi)
-		}
-	})
-}
-
-// lineSearch finds where the dual function's slope, which falls, is small on the
-// way from (w, p) to (u, q).
+// lineSearch finds where the slope, which falls from first, is small. It is the method of
+// false position, with the Illinois rule so that the upper end does not stick.
 func (s *newton) lineSearch(first float64) float64 {
-	slopeAt := func(t float64) float64 {
-		return s.sums(len(s.u), func(lo, _ int, knots []knot, scratch [3][]float64) [4]float64 {
-			a, b := scratch[0], scratch[1]
-			kernel.Combine(a, 1-t, s.p[lo:], t, s.q[lo:])
-			s.Cost.prox(a, b, a, s.centre[lo:], s.sigma, knots)
-			kernel.Axpy(a, t-1, s.w[lo:])
-			kernel.Axpy(a, -t, s.u[lo:])
-			kernel.Combine(b, 1, s.q[lo:], -1, s.p[lo:])
-			kernel.Multiply(a, a, b)
-			return [4]float64{s.integral(a, lo)}
-		})[0]
-	}
+	const (
+		flat      = 0.3 // of the first slope
+		margin    = 0.1 // of the bracket, kept from each of its ends
+		maxProbes = 30
+	)
 	low, high, t := probe{slope: first}, probe{}, 1.0
-	for range 30 {
-		slope := slopeAt(t)
+	for range maxProbes {
+		slope := s.slopeAt(t)
 		switch {
-		case math.Abs(slope) <= 0.3*first || slope > 0 && t == 1:
+		case math.Abs(slope) <= flat*first || slope > 0 && t == 1:
 			return t
 		case slope > 0:
-			low, high.slope = probe{step: t, slope: slope}, high.slope/2
+			low = probe{step: t, slope: slope}
+			high.slope /= 2
 		default:
 			high = probe{step: t, slope: slope}
 		}
-		t = low.step + (high.step-low.step)*clamp(low.slope/(low.slope-high.slope), 0.1, 0.9)
+		t = low.step + (high.step-low.step)*clamp(low.slope/(low.slope-high.slope), margin, 1-margin)
 	}
 	return low.step
 }

@@ -15,10 +15,9 @@
 package optimize
 
 import (
+	"cmp"
 	"context"
 	"errors"
-	"math"
-	"math/rand/v2"
 )
 
 // Objective returns the value at x and sets gradient. It must not keep or change x.
@@ -52,10 +51,8 @@ type Settings struct {
 }
 
 func (s *Settings) tolerance() float64 {
-	if s.Tolerance == 0 {
-		return 1e-6
-	}
-	return s.Tolerance
+	const usual = 1e-6
+	return cmp.Or(s.Tolerance, usual)
 }
 
 // Iterate is the state of a solver.
@@ -80,9 +77,16 @@ func (r *Result) done(ctx context.Context, s *Settings) bool {
 	if s.Observe != nil {
 		s.Observe(r.Iterate)
 	}
-	switch {
-	case r.Residual <= s.tolerance():
+	if r.Residual <= s.tolerance() {
 		r.Status = Converged
+		return true
+	}
+	return r.mustStop(ctx, s)
+}
+
+// mustStop reports whether the context or the iterations have ended, and sets the status if so.
+func (r *Result) mustStop(ctx context.Context, s *Settings) bool {
+	switch {
 	case ctx.Err() != nil:
 		r.Status = Interrupted
 	case s.MaxIterations != 0 && r.Iterations >= s.MaxIterations:
@@ -103,53 +107,6 @@ func (r *Result) absorb(ctx context.Context, err error) error {
 }
 
 func finite(v float64) bool { return v-v == 0 }
-
-// CheckGradient compares the gradient at x with central differences along a few
-// directions, whose entries are at most scale in size, and returns the largest
-// relative difference. A right gradient gives 1e-6 or less. weights defines the
-// inner product; nil means ones.
-func CheckGradient(ctx context.Context, f Objective, x, weights, scale []float64) (float64, error) {
-	n := len(x)
-	gradient, unused, direction, trial := make([]float64, n), make([]float64, n), make([]float64, n), make([]float64, n)
-	if _, err := f(ctx, gradient, x); err != nil {
-		return 0, err
-	}
-	rng, worst := rand.New(rand.NewPCG(1, 1)), 0.0
-	for k := range 3 {
-		slope := 0.0
-		for i, g := range gradient {
-			// The first direction keeps the terms from cancelling; the others
-			// do not trust the gradient's signs.
-			direction[i] = at(scale, i, 1) * (rng.Float64() - 0.25*float64(k))
-			if k == 0 {
-				direction[i] = math.Copysign(direction[i], g)
-			}
-			slope += at(weights, i, 1) * g * direction[i]
-		}
-		least := math.Inf(1)
-		for step := 1e-2; step > 1e-7 && least > 1e-8; step /= 10 {
-			difference := 0.0
-			for _, sign := range []float64{1, -1} {
-				for i := range x {
-					trial[i] = x[i] + sign*step*direction[i]
-				}
-				value, err := f(ctx, unused, trial)
-				if err != nil {
-					return 0, err
-				}
-				difference += sign * value / (2 * step)
-			}
-			if e := math.Abs(difference-slope) / max(math.Abs(difference), math.Abs(slope), 1e-300); e < least {
-				least = e
-			}
-		}
-		worst = max(worst, least)
-	}
-	if !finite(worst) {
-		return 0, errors.New("the objective or its gradient is not finite near the point")
-	}
-	return worst, nil
-}
 
 func at(list []float64, i int, absent float64) float64 {
 	if list == nil {

@@ -6,6 +6,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/pdesur/pdesur/internal/digits"
 	"github.com/pdesur/pdesur/internal/kernel"
 	"github.com/pdesur/pdesur/internal/parallel"
 )
@@ -14,7 +15,11 @@ import (
 const memory = 16
 
 // quasiNewton is the quadratic model of L-BFGS-B (Byrd, Lu, Nocedal and Zhu).
-// Its Hessian is θI − W·K⁻¹·Wᵀ with W = [Y, θS].
+// With the remembered steps S and changes of the gradient Y, its Hessian is
+//
+//	B = θI − W·K⁻¹·Wᵀ,   W = [Y, θS],   K = [−D, Lᵀ; L, θSᵀS],
+//
+// where D is the diagonal of SᵀY, and L its strictly lower triangle.
 type quasiNewton struct {
 	gradient, below, above []float64 // the model's slope, and the bounds on the step
 	step                   []float64 // the result of minimise
@@ -31,10 +36,24 @@ type quasiNewton struct {
 
 func newQuasiNewton(n int) *quasiNewton {
 	vector := func() []float64 { return make([]float64, n) }
-	return &quasiNewton{gradient: vector(), below: vector(), above: vector(), step: vector(), direction: vector(), reduced: vector()}
+	return &quasiNewton{
+		gradient: vector(), below: vector(), above: vector(), step: vector(),
+		direction: vector(), reduced: vector(),
+	}
 }
 
 func (m *quasiNewton) forget(theta float64) { m.s, m.y, m.theta = nil, nil, theta }
+
+// appendMemory appends each step, followed by its change of the gradient.
+func (m *quasiNewton) appendMemory(dst [][]float64) [][]float64 {
+	for k, step := range m.s {
+		dst = append(dst, step, m.y[k])
+	}
+	return dst
+}
+
+// leastCurvature is the share of a step's slope below which ⟨s, y⟩ is rounding noise.
+const leastCurvature = 1e-15
 
 // remember adds the step and the change of gradient that fill provides, unless
 // they show no positive curvature.
@@ -45,12 +64,16 @@ func (m *quasiNewton) remember(fill func(step, change []float64)) {
 	s, y := m.spareS, m.spareY
 	fill(s, y)
 	sy := kernel.Dot(s, y)
-	if !(sy > -1e-15*kernel.Dot(s, m.gradient)) {
+	if !(sy > -leastCurvature*kernel.Dot(s, m.gradient)) {
 		return
 	}
-	m.s, m.y, m.spareS, m.spareY, m.theta = append(m.s, s), append(m.y, y), nil, nil, kernel.Dot(y, y)/sy
+	m.s, m.y = append(m.s, s), append(m.y, y)
+	m.spareS, m.spareY = nil, nil
+	// θ = ⟨y, y⟩/⟨s, y⟩ is the curvature along the latest step.
+	m.theta = kernel.Dot(y, y) / sy
 	if len(m.s) > memory {
-		m.spareS, m.spareY, m.s, m.y = m.s[0], m.y[0], m.s[1:], m.y[1:]
+		m.spareS, m.spareY = m.s[0], m.y[0]
+		m.s, m.y = m.s[1:], m.y[1:]
 		for i := 1; i < memory; i++ {
 			copy(m.sy[i-1][:], m.sy[i][1:])
 			copy(m.ss[i-1][:], m.ss[i][1:])
@@ -82,7 +105,8 @@ func (m *quasiNewton) project(x []float64) []float64 {
 
 // expand adds a·W·v to dst.
 func (m *quasiNewton) expand(dst []float64, a float64, v []float64) {
-	parallel.For(len(dst), 2048, func(lo, hi int) {
+	const grain = 2048 // a piece of dst stays in the first-level cache while the columns pass
+	parallel.For(len(dst), grain, func(lo, hi int) {
 		for j := range v {
 			column, factor := m.column(j)
 			kernel.Axpy(dst[lo:hi], a*factor*v[j], column[lo:])
@@ -116,7 +140,7 @@ func (m *quasiNewton) middle(free []int32) (inverse []float64, ok bool) {
 	// A poor condition number comes mostly from the steps' sizes, and is no failure.
 	_ = lu.SolveTo(matrix, false, identity)
 	inverse = matrix.RawMatrix().Data
-	return inverse, lu.Cond() < 1e300 && finite(kernel.Dot(inverse, inverse))
+	return inverse, lu.Cond() < 1/digits.Tiny && finite(kernel.Dot(inverse, inverse))
 }
 
 // gram returns the products of the columns of W over the given rows.
@@ -160,7 +184,7 @@ func (m *quasiNewton) minimise() bool {
 		return false
 	}
 	c := m.cauchyPoint(inverse)
-	// The model's gradient there, on the free variables.
+	// The model's gradient there, on the free variables: r = g + θ·step − W·K⁻¹·c.
 	kernel.Combine(m.reduced, 1, m.gradient, m.theta, m.step)
 	m.expand(m.reduced, -1, times(make([]float64, len(c)), inverse, c))
 	m.free = m.free[:0]
@@ -174,6 +198,8 @@ func (m *quasiNewton) minimise() bool {
 	if inverse, ok = m.middle(m.free); !ok {
 		return false
 	}
+	// The step in their subspace is −B⁻¹·r, by the formula of Sherman, Morrison and Woodbury:
+	// θ·B⁻¹·r = r + W·(K − WᵀZZᵀW/θ)⁻¹·Wᵀ·r/θ.
 	m.expand(m.reduced, 1/m.theta, times(c, inverse, m.project(m.reduced)))
 	// Project the minimum over the subspace into the box. If that no longer
 	// leads down, go towards it only as far as the box allows.
@@ -204,14 +230,17 @@ func (m *quasiNewton) cauchyPoint(inverse []float64) []float64 {
 			room = m.below[i]
 		}
 		if m.step[i], m.direction[i] = 0, 0; g != 0 && room != 0 {
-			m.direction[i], m.breaks = -g, append(m.breaks, breakpoint{-room / g, room, i})
+			m.direction[i], m.breaks = -g, append(m.breaks, breakpoint{time: -room / g, room: room, variable: i})
 		}
 	}
 	heap.Init(&m.breaks)
+	// On each piece of the path the model is a parabola in the time t, with p = Wᵀ·direction,
+	// c = Wᵀ·(step so far), slope = ⟨g + B·step, direction⟩ and curvature = ⟨direction, B·direction⟩.
 	p := m.project(m.direction)
 	c, w, kw := make([]float64, len(p)), make([]float64, len(p)), make([]float64, len(p))
 	slope := -kernel.Dot(m.direction, m.direction)
-	floor := -1e-16 * m.theta * slope
+	const noise = 1e-16 // keeps the curvature positive as its terms cancel
+	floor := -noise * m.theta * slope
 	curvature, now := -m.theta*slope-kernel.Dot(p, times(kw, inverse, p)), 0.0
 	for len(m.breaks) > 0 && now-slope/max(curvature, floor) >= m.breaks[0].time {
 		b := m.breaks[0]
@@ -223,6 +252,7 @@ func (m *quasiNewton) cauchyPoint(inverse []float64) []float64 {
 			w[j] = factor * column[b.variable]
 		}
 		times(kw, inverse, w)
+		// The variable stops at its bound, which takes its row w of W out of the direction.
 		slope += span*curvature + g*(g+m.theta*b.room-kernel.Dot(kw, c))
 		curvature -= g * (g*m.theta + 2*kernel.Dot(kw, p) + g*kernel.Dot(kw, w))
 		kernel.Axpy(p, g, w)

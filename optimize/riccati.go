@@ -7,14 +7,29 @@ import (
 	"github.com/pdesur/pdesur/internal/parallel"
 )
 
+// stageModel is the quadratic model of the merit, stage by stage, and its minimiser.
+type stageModel struct {
+	jacobians []float64 // of each stage's outputs with respect to z
+	costates  []float64 // the merit's derivative with respect to each output
+
+	gradients, hessians []float64 // of each stage's own terms, with respect to z
+	curvatures          []float64 // the Hessians without the penalties
+	damping             float64   // is added to the controls' diagonal
+
+	gains []float64 // for each stage and control: the step, then its slope in each state
+}
+
 // stageGrain is the number of stages in a piece of parallel work.
 const stageGrain = 16
 
 func (s *stagedSolver) eachStage(body func(stage StageFunc, lo, hi int)) {
-	parallel.Run(parallel.Pieces(s.Stages, stageGrain), func(worker, piece int) {
-		body(s.stage(worker), piece*stageGrain, min(s.Stages, (piece+1)*stageGrain))
+	parallel.Run(parallel.Pieces(s.stages, stageGrain), func(worker, piece int) {
+		body(s.function(worker), piece*stageGrain, min(s.stages, (piece+1)*stageGrain))
 	})
 }
+
+func (s *stagedSolver) jacobian(k int) []float64 { return s.model.jacobians[k*s.no*s.nz:][:s.no*s.nz] }
+func (s *stagedSolver) costate(k int) []float64  { return s.model.costates[k*s.no:][:s.no] }
 
 // contract sets dst to the weighted sum of a Jacobian's rows, from a column on.
 func (s *stagedSolver) contract(dst, jacobian, weights []float64, first int) {
@@ -28,91 +43,120 @@ func (s *stagedSolver) contract(dst, jacobian, weights []float64, first int) {
 	}
 }
 
-// adjoint computes the Jacobians, and the derivative of the merit with respect
-// to each output of each stage.
+// controlGradient sets dst to the derivative with respect to the control of stage k, after adjoint.
+func (s *stagedSolver) controlGradient(dst []float64, k int) {
+	s.contract(dst, s.jacobian(k), s.costate(k), s.nx)
+}
+
+// adjoint computes the Jacobians and the costates.
 func (s *stagedSolver) adjoint(constrained bool) {
 	s.eachStage(func(stage StageFunc, lo, hi int) {
 		out := make([]float64, s.no)
 		for k := lo; k < hi; k++ {
-			stage(out, s.jacobians[k*s.no*s.nz:][:s.no*s.nz], k, s.now.z[k*s.nz:][:s.nz])
+			stage(out, s.jacobian(k), k, s.now.z[k*s.nz:][:s.nz])
 		}
 	})
-	clear(s.costates)
-	for k := s.Stages - 1; k >= 0; k-- {
-		weights := s.costates[k*s.no:][:s.no]
-		if weights[s.nx] = 1 / s.scale; constrained {
+	clear(s.model.costates)
+	for k := s.stages - 1; k >= 0; k-- {
+		costate := s.costate(k)
+		costate[s.nx] = 1 / s.merit.scale
+		if constrained {
 			s.constraints(&s.now, k, func(j int, c, weight float64) {
 				y, _, _ := s.penalty(k, j, c)
-				weights[s.nx+1+j] = -weight * y
+				costate[s.nx+1+j] = -weight * y
 			})
 		}
 		if k > 0 {
-			s.contract(s.costates[(k-1)*s.no:][:s.nx], s.jacobians[k*s.no*s.nz:], weights, 0)
+			// The state that enters stage k leaves stage k−1: costateₖ₋₁ = (∂outₖ/∂x)ᵀ·costateₖ.
+			s.contract(s.costate(k - 1)[:s.nx], s.jacobian(k), costate, 0)
 		}
 	}
 }
 
 // secondOrder sets each stage's own gradient, and the Hessian of its Lagrangian.
-// The functions' part of that comes from differences of the exact Jacobians, or
-// unless fresh is set from the last time; the penalties' part is always exact.
+// The functions' part of that is computed afresh, or kept from the last time; the
+// penalties' part is always exact.
 func (s *stagedSolver) secondOrder(fresh bool) {
-	nx, nz := s.nx, s.nz
+	nx, nz, m := s.nx, s.nz, &s.model
 	sizes := make([]float64, nx)
-	for k := range s.Stages {
+	for k := range s.stages {
 		for i, x := range s.now.out[k*s.no:][:nx] {
 			sizes[i] = max(sizes[i], math.Abs(x))
 		}
 	}
 	s.eachStage(func(stage StageFunc, lo, hi int) {
-		out, shifted, z, base := make([]float64, s.no), make([]float64, s.no*nz), make([]float64, nz), make([]float64, nz)
+		if fresh {
+			s.differentiate(stage, lo, hi, sizes)
+		}
 		for k := lo; k < hi; k++ {
-			jacobian, weights, h := s.jacobians[k*s.no*nz:], s.costates[k*s.no:][:s.no], s.curvatures[k*nz*nz:][:nz*nz]
-			s.contract(base, jacobian, weights, 0)
-			for i := 0; i < nz && fresh; i++ {
-				copy(z, s.now.z[k*nz:])
-				step := math.Copysign(1e-7, 0.5-z[i])
-				if i < nx && sizes[i] > 0 {
-					step = 1e-7 * sizes[i]
-				}
-				z[i] += step
-				stage(out, shifted, k, z)
-				row := h[i*nz:][:nz]
-				s.contract(row, shifted, weights, 0)
-				for j := range row {
-					if row[j] = (row[j] - base[j]) / step; !finite(row[j]) {
-						row[j] = 0
-					}
-				}
-				for j := range i {
-					row[j] = (row[j] + h[j*nz+i]) / 2
-					h[j*nz+i] = row[j]
-				}
-			}
-			s.contract(s.gradients[k*nz:][:nz], jacobian[nx*nz:], weights[nx:], 0)
-			copy(s.hessians[k*nz*nz:], h)
+			s.contract(m.gradients[k*nz:][:nz], s.jacobian(k)[nx*nz:], s.costate(k)[nx:], 0)
+			copy(m.hessians[k*nz*nz:], m.curvatures[k*nz*nz:][:nz*nz])
 			s.addPenalties(k)
 		}
 	})
 }
 
+// differenceStep is about √ε, which balances truncation and rounding in a forward difference.
+const differenceStep = 1e-7
+
+// differentiate sets the curvatures of the stages lo to hi, by differences of the exact
+// Jacobians: row i is costateᵀ·(J(z + step·eᵢ) − J(z))/step. sizes are those of the states.
+func (s *stagedSolver) differentiate(stage StageFunc, lo, hi int, sizes []float64) {
+	nz := s.nz
+	out, shifted := make([]float64, s.no), make([]float64, s.no*nz)
+	z, base := make([]float64, nz), make([]float64, nz)
+	for k := lo; k < hi; k++ {
+		h := s.model.curvatures[k*nz*nz:][:nz*nz]
+		s.contract(base, s.jacobian(k), s.costate(k), 0)
+		for i := range nz {
+			copy(z, s.now.z[k*nz:])
+			step := math.Copysign(differenceStep, 0.5-z[i]) // away from a control's nearer bound
+			if i < s.nx && sizes[i] > 0 {
+				step = differenceStep * sizes[i]
+			}
+			z[i] += step
+			stage(out, shifted, k, z)
+			row := h[i*nz:][:nz]
+			s.contract(row, shifted, s.costate(k), 0)
+			for j := range row {
+				row[j] = (row[j] - base[j]) / step
+				if !finite(row[j]) {
+					row[j] = 0
+				}
+			}
+			for j := range i {
+				row[j] = (row[j] + h[j*nz+i]) / 2
+				h[j*nz+i] = row[j]
+			}
+		}
+	}
+}
+
+// addPenalties adds φ″·∇c·∇cᵀ for each constraint, and the barrier's derivatives. Its
+// curvature is taken in primal-dual form, as multiplier/distance.
 func (s *stagedSolver) addPenalties(k int) {
-	nx, nz := s.nx, s.nz
-	h, g := s.hessians[k*nz*nz:], s.gradients[k*nz:]
+	nx, nz, m := s.nx, s.nz, &s.merit
+	h, g := s.model.hessians[k*nz*nz:], s.model.gradients[k*nz:]
 	s.constraints(&s.now, k, func(j int, c, weight float64) {
 		_, curvature, _ := s.penalty(k, j, c)
-		row := s.jacobians[(k*s.no+nx+1+j)*nz:][:nz]
+		row := s.jacobian(k)[(nx+1+j)*nz:][:nz]
 		for a, v := range row {
-			for b := 0; b < nz && v != 0; b++ {
+			if v == 0 {
+				continue
+			}
+			for b := range row {
 				h[a*nz+b] += weight * curvature * v * row[b]
 			}
 		}
 	})
-	weight := 1 / float64(s.Stages)
+	weight := 1 / float64(s.stages)
 	for i, v := range s.now.z[k*nz+nx:][:s.nv] {
 		a := nx + i
-		g[a], h[a*nz+a] = g[a]-weight*s.mu/v, h[a*nz+a]+weight*s.lowDual[k*s.nv+i]/v
-		if i >= s.Simplex {
-			g[a], h[a*nz+a] = g[a]+weight*s.mu/(1-v), h[a*nz+a]+weight*s.highDual[k*s.nv+i]/(1-v)
+		g[a] -= weight * m.mu / v
+		h[a*nz+a] += weight * m.lowDual[k*s.nv+i] / v
+		if i >= s.problem.Simplex {
+			g[a] += weight * m.mu / (1 - v)
+			h[a*nz+a] += weight * m.highDual[k*s.nv+i] / (1 - v)
 		}
 	}
 }
@@ -120,51 +164,38 @@ func (s *stagedSolver) addPenalties(k int) {
 // factor computes Newton's step with as little damping as makes it lead down, and
 // returns minus the merit's slope along it.
 func (s *stagedSolver) factor() (decrease float64, ok bool) {
-	for ; s.damping < 1e30; s.damping = max(4*s.damping, s.mu/100) {
+	const growth, leastShare, limit = 4, 100, 1e30 // the least damping is μ/leastShare
+	for m := &s.model; m.damping < limit; m.damping = max(growth*m.damping, s.merit.mu/leastShare) {
 		if decrease, ok = s.riccati(); ok {
 			return decrease, true
 		}
 	}
-	s.damping = 0
 	return 0, false
 }
 
-// riccati eliminates the controls from the last stage to the first. q is a
-// stage's quadratic model, bordered by its gradient; value is what is left of it.
+// riccati eliminates the controls from the last stage to the first. value is the quadratic
+// model of all later stages as a function of their first state, and q that of one stage
+// and all later ones as a function of z. Each is a Hessian with its gradient as a last column.
 func (s *stagedSolver) riccati() (decrease float64, ok bool) {
 	nx, nv, nz := s.nx, s.nv, s.nz
 	n := nz + 1
 	q, value, product := make([]float64, n*n), make([]float64, nx*(nx+1)), make([]float64, nx*nz)
-	for k := s.Stages - 1; k >= 0; k-- {
-		jacobian := s.jacobians[k*s.no*nz:]
-		for a := range nx {
-			s.contract(product[a*nz:][:nz], jacobian, value[a*(nx+1):][:nx], 0)
-		}
-		for a := range nz {
-			row := q[a*n:][:n]
-			copy(row, s.hessians[(k*nz+a)*nz:][:nz])
-			if row[nz] = s.gradients[k*nz+a]; a >= nx {
-				row[a] += s.damping / float64(s.Stages)
-			}
-			for r := range nx {
-				f := jacobian[r*nz+a]
-				for b, v := range product[r*nz:][:nz] {
-					row[b] += f * v
-				}
-				row[nz] += f * value[r*(nx+1)+nx]
-			}
-		}
+	for k := s.stages - 1; k >= 0; k-- {
+		s.stageQuadratic(q, product, value, k)
 		// The largest weight makes up for the changes of the others.
 		pivot := -1
-		if weights := s.now.z[k*nz+nx:][:s.Simplex]; s.Simplex > 0 {
+		if simplex := s.problem.Simplex; simplex > 0 {
+			weights := s.now.z[k*nz+nx:][:simplex]
 			pivot = nx + slices.Index(weights, slices.Max(weights))
 			s.substitute(q, pivot)
 		}
-		gain, ok := s.eliminate(q, pivot, s.gains[k*nv*(nx+1):][:nv*(nx+1)])
+		gain, ok := s.eliminate(q, pivot)
 		if !ok {
 			return 0, false
 		}
 		decrease += gain
+		s.readGains(s.model.gains[k*nv*(nx+1):][:nv*(nx+1)], q, pivot)
+		// What is left in the states' block is the Schur complement: the next value.
 		for a := range nx {
 			for b := range nx {
 				value[a*(nx+1)+b] = (q[a*n+b] + q[b*n+a]) / 2
@@ -175,25 +206,54 @@ func (s *stagedSolver) riccati() (decrease float64, ok bool) {
 	return decrease, finite(decrease)
 }
 
-func (s *stagedSolver) substitute(q []float64, pivot int) {
-	n := s.nz + 1
-	for i := s.nx; i < s.nx+s.Simplex; i++ {
-		for b := 0; b < n && i != pivot; b++ {
-			q[i*n+b] -= q[pivot*n+b]
-		}
+// stageQuadratic sets q = [H + Fᵀ·V·F | g + Fᵀ·v], where F is the Jacobian of the next state,
+// and value = [V | v]. It overwrites product with V·F.
+func (s *stagedSolver) stageQuadratic(q, product, value []float64, k int) {
+	nx, nz, jacobian := s.nx, s.nz, s.jacobian(k)
+	for a := range nx {
+		s.contract(product[a*nz:][:nz], jacobian, value[a*(nx+1):][:nx], 0)
 	}
-	for i := s.nx; i < s.nx+s.Simplex; i++ {
-		for a := 0; a < s.nz && i != pivot; a++ {
-			q[a*n+i] -= q[a*n+pivot]
+	for a := range nz {
+		row := q[a*(nz+1):][:nz+1]
+		copy(row, s.model.hessians[(k*nz+a)*nz:][:nz])
+		row[nz] = s.model.gradients[k*nz+a]
+		if a >= nx {
+			row[a] += s.model.damping / float64(s.stages)
+		}
+		for r := range nx {
+			f := jacobian[r*nz+a]
+			for b, v := range product[r*nz:][:nz] {
+				row[b] += f * v
+			}
+			row[nz] += f * value[r*(nx+1)+nx]
 		}
 	}
 }
 
-// eliminate is Gauss-Jordan elimination of the free controls. It fails unless
-// their block is positive definite.
-func (s *stagedSolver) eliminate(q []float64, pivot int, gains []float64) (decrease float64, ok bool) {
-	nx, nz, n := s.nx, s.nz, s.nz+1
-	for i := nx; i < nz; i++ {
+// substitute puts d[pivot] = −Σ d[other weights] into q: in its rows, and then in its columns.
+func (s *stagedSolver) substitute(q []float64, pivot int) {
+	n := s.nz + 1
+	for i := s.nx; i < s.nx+s.problem.Simplex; i++ {
+		if i != pivot {
+			for b := range n {
+				q[i*n+b] -= q[pivot*n+b]
+			}
+		}
+	}
+	for i := s.nx; i < s.nx+s.problem.Simplex; i++ {
+		if i != pivot {
+			for a := range s.nz {
+				q[a*n+i] -= q[a*n+pivot]
+			}
+		}
+	}
+}
+
+// eliminate is Gauss-Jordan elimination of the free controls. It returns gᵀ·Q⁻¹·g for their
+// block Q and gradient g, and fails unless Q is positive definite.
+func (s *stagedSolver) eliminate(q []float64, pivot int) (decrease float64, ok bool) {
+	nz, n := s.nz, s.nz+1
+	for i := s.nx; i < nz; i++ {
 		if i == pivot {
 			continue
 		}
@@ -203,78 +263,32 @@ func (s *stagedSolver) eliminate(q []float64, pivot int, gains []float64) (decre
 		}
 		decrease += row[nz] * row[nz] / row[i]
 		for a := range nz {
-			if f := q[a*n+i] / row[i]; a != i && a != pivot {
-				for b, v := range row {
-					q[a*n+b] -= f * v
-				}
+			if a == i || a == pivot {
+				continue
 			}
-		}
-	}
-	clear(gains)
-	for i := nx; i < nz; i++ {
-		for b := 0; b <= nx && i != pivot; b++ {
-			g := -q[i*n+(b+nz)%n] / q[i*n+i] // the gradient's column first
-			if gains[(i-nx)*(nx+1)+b] = g; i < nx+s.Simplex {
-				gains[(pivot-nx)*(nx+1)+b] -= g
+			f := q[a*n+i] / row[i]
+			for b, v := range row {
+				q[a*n+b] -= f * v
 			}
 		}
 	}
 	return decrease, true
 }
 
-// search backtracks along the step. The controls follow the states by feedback,
-// and each stage stops short of its own bounds.
-func (s *stagedSolver) search(merit, decrease float64) (next float64, moved bool) {
-	nx, nv, nz := s.nx, s.nv, s.nz
-	keep := clamp(1000*s.mu, 1e-3, 0.02) // of the distance to a bound
-	for length := 1.0; length > 1e-6; length /= 2.5 {
-		s.Evaluations++
-		if !s.rollOut(&s.trial, func(k int, z []float64) {
-			old, fraction := s.now.z[k*nz:][:nz], 1.0
-			for i := range nv {
-				gains, v := s.gains[(k*nv+i)*(nx+1):][:nx+1], old[nx+i]
-				d := length * gains[0]
-				for a, g := range gains[1:] {
-					d += g * (z[a] - old[a])
-				}
-				if z[nx+i] = d; d < 0 {
-					fraction = shorter(fraction, (keep-1)*v, d)
-				} else if i >= s.Simplex {
-					fraction = shorter(fraction, (1-keep)*(1-v), d)
-				}
-			}
-			for i := nx; i < nz; i++ {
-				z[i] = old[i] + fraction*z[i]
-			}
-		}) {
+// readGains solves each eliminated row for its control: d = −(gradient + row·Δx)/diagonal.
+func (s *stagedSolver) readGains(gains, q []float64, pivot int) {
+	nx, nz, n := s.nx, s.nz, s.nz+1
+	clear(gains)
+	for i := nx; i < nz; i++ {
+		if i == pivot {
 			continue
 		}
-		if next = s.merit(&s.trial); next <= merit-1e-4*length*decrease+1e-15*math.Abs(merit) {
-			s.accept()
-			if length == 1 {
-				s.damping /= 5
-			} else if length < 0.1 {
-				s.damping = max(2*s.damping, s.mu)
+		for b := range nx + 1 {
+			g := -q[i*n+(b+nz)%n] / q[i*n+i] // the gradient's column first
+			gains[(i-nx)*(nx+1)+b] = g
+			if i < nx+s.problem.Simplex {
+				gains[(pivot-nx)*(nx+1)+b] -= g
 			}
-			return next, true
 		}
 	}
-	s.damping = max(100*s.damping, s.mu)
-	return merit, false
-}
-
-// accept moves to the trial, and takes Newton's step for the bounds' multipliers.
-func (s *stagedSolver) accept() {
-	update := func(dual, before, after float64) float64 {
-		dual = max(dual/100, (s.mu-dual*(after-before))/before)
-		return clamp(dual, s.mu/after/1e4, 1e4*s.mu/after)
-	}
-	for i := range s.lowDual {
-		at := i/s.nv*s.nz + s.nx + i%s.nv
-		before, after := s.now.z[at], s.trial.z[at]
-		if s.lowDual[i] = update(s.lowDual[i], before, after); i%s.nv >= s.Simplex {
-			s.highDual[i] = update(s.highDual[i], 1-before, 1-after)
-		}
-	}
-	s.now, s.trial = s.trial, s.now
 }

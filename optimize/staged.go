@@ -62,65 +62,67 @@ type trajectory struct {
 	cost   float64
 }
 
-// stagedSolver minimises, for given barrier weight μ, penalty ρ and multipliers λ,
-//
-//	cost/scale + Σ weight·(φ(c) − μ·Σ log(distance to a bound)),
-//
-// where weight is 1/Stages, or 1 for final constraints.
+// stagedSolver minimises the merit (merit.go) by Newton's method (riccati.go), and then
+// updates the merit's parameters, in turns.
 type stagedSolver struct {
-	*Staged
-	StagedResult
-	nx, nv, nz, no int // the sizes of a state, a control, both, and a stage's output
-	stages         [parallel.MaxWorkers]StageFunc
+	problem *Staged
+	result  StagedResult
 
-	now, trial          trajectory
-	jacobians, costates []float64
-	scale, mu, rho, tau float64
-	lambda              []float64
-	lowDual, highDual   []float64
-	hessians, gradients []float64
-	curvatures          []float64 // the Hessians without the penalties
-	gains               []float64 // for each stage: the step, then its slope in each state
-	damping             float64
+	stages         int
+	nx, nv, nz, no int // the sizes of a state, a control, both, and a stage's output
+	functions      [parallel.MaxWorkers]StageFunc
+
+	now, trial trajectory
+	merit      merit
+	model      stageModel
 }
 
 func (p *Staged) start(controls []float64) (*stagedSolver, error) {
 	nx, nv := len(p.Initial), p.Simplex+p.Unit
-	if p.Stages < 1 || min(p.Simplex, p.Unit, p.Final) < 0 || p.Final > len(p.Kinds) || len(controls) != p.Stages*nv || p.NewStage == nil {
+	sizesFit := min(p.Simplex, p.Unit, p.Final) >= 0 && p.Final <= len(p.Kinds) && len(controls) == p.Stages*nv
+	if p.Stages < 1 || !sizesFit || p.NewStage == nil {
 		return nil, errors.New("optimize: a staged problem needs a stage function, and a control for each stage")
 	}
-	s := &stagedSolver{Staged: p, nx: nx, nv: nv, nz: nx + nv, no: nx + 1 + len(p.Kinds), scale: 1}
-	each := func(n int) []float64 { return make([]float64, p.Stages*n) }
-	s.now, s.trial = trajectory{z: each(s.nz), out: each(s.no)}, trajectory{z: each(s.nz), out: each(s.no)}
-	s.jacobians, s.costates, s.lambda, s.X = each(s.no*s.nz), each(s.no), each(len(p.Kinds)), controls
+	s := &stagedSolver{problem: p, stages: p.Stages, nx: nx, nv: nv, nz: nx + nv, no: nx + 1 + len(p.Kinds)}
+	s.now = trajectory{z: s.each(s.nz), out: s.each(s.no)}
+	s.trial = trajectory{z: s.each(s.nz), out: s.each(s.no)}
+	s.merit = merit{scale: 1, lambda: s.each(len(p.Kinds))}
+	s.model = stageModel{jacobians: s.each(s.no * s.nz), costates: s.each(s.no)}
 	if !s.rollOut(&s.now, func(k int, z []float64) { copy(z[nx:], controls[k*nv:]) }) {
 		return nil, errors.New("optimize: the states or the cost are not finite at the start")
 	}
-	s.Evaluations = 1
+	s.result.X, s.result.Evaluations = controls, 1
 	return s, nil
 }
 
-func (s *stagedSolver) stage(worker int) StageFunc {
-	if s.stages[worker] == nil {
-		s.stages[worker] = s.NewStage()
+// each returns n zeros for each stage.
+func (s *stagedSolver) each(n int) []float64 { return make([]float64, s.stages*n) }
+
+func (s *stagedSolver) function(worker int) StageFunc {
+	if s.functions[worker] == nil {
+		s.functions[worker] = s.problem.NewStage()
 	}
-	return s.stages[worker]
+	return s.functions[worker]
 }
+
+// blownUp is the size from which a stage's output counts as infinite. Its square is still finite.
+const blownUp = 1e100
 
 // rollOut runs through the stages; control completes z, given its state. It
 // reports whether all stayed finite.
 func (s *stagedSolver) rollOut(t *trajectory, control func(k int, z []float64)) bool {
-	state := s.Initial
+	state := s.problem.Initial
 	t.cost = 0
-	for k := range s.Stages {
+	for k := range s.stages {
 		z, out := t.z[k*s.nz:][:s.nz], t.out[k*s.no:][:s.no]
 		copy(z, state)
 		control(k, z)
-		s.stage(0)(out, nil, k, z)
-		if slices.ContainsFunc(out, func(v float64) bool { return !(math.Abs(v) < 1e100) }) {
+		s.function(0)(out, nil, k, z)
+		if slices.ContainsFunc(out, func(v float64) bool { return !(math.Abs(v) < blownUp) }) {
 			return false
 		}
-		state, t.cost = out[:s.nx], t.cost+out[s.nx]
+		state = out[:s.nx]
+		t.cost += out[s.nx]
 	}
 	return true
 }
@@ -134,187 +136,170 @@ func (p *Staged) Gradient(_ context.Context, gradient, controls []float64) (floa
 	}
 	s.adjoint(false)
 	for k := range p.Stages {
-		s.contract(gradient[k*s.nv:][:s.nv], s.jacobians[k*s.no*s.nz:], s.costates[k*s.no:][:s.no], s.nx)
+		s.controlGradient(gradient[k*s.nv:][:s.nv], k)
 	}
 	return s.now.cost, nil
 }
 
-// constraints visits those that count in a stage.
-func (s *stagedSolver) constraints(t *trajectory, k int, visit func(j int, c, weight float64)) {
-	for j, kind := range s.Kinds {
-		c, weight := t.out[k*s.no+s.nx+1+j], 1/float64(s.Stages)
-		if j >= len(s.Kinds)-s.Final {
-			if weight = 1; k < s.Stages-1 {
-				return
-			}
-		}
-		if kind == Vanishing {
-			c += s.tau
-		}
-		visit(j, c, weight)
-	}
-}
-
-// penalty returns the multiplier y = −φ′(c), φ″(c), and c less its slack. For an
-// inequality, φ(c) is the least −μ·log s − λ(c − s) + ρ/2·(c − s)² over slacks s.
-func (s *stagedSolver) penalty(k, j int, c float64) (y, curvature, excess float64) {
-	y = s.lambda[k*len(s.Kinds)+j] - s.rho*c
-	if s.Kinds[j] == Equality {
-		return y, s.rho, c
-	}
-	root := math.Sqrt(y*y + 4*s.rho*s.mu)
-	if y > 0 {
-		y = (y + root) / 2
-	} else {
-		y = 2 * s.rho * s.mu / (root - y)
-	}
-	return y, s.rho * y / root, (s.lambda[k*len(s.Kinds)+j] - y) / s.rho
-}
-
-func (s *stagedSolver) merit(t *trajectory) float64 {
-	return t.cost/s.scale + parallel.Sum(s.Stages, 64, func(lo, hi int) (sum float64) {
-		for k := lo; k < hi; k++ {
-			for i, v := range t.z[k*s.nz+s.nx:][:s.nv] {
-				if i >= s.Simplex {
-					v *= 1 - v
-				}
-				sum -= s.mu / float64(s.Stages) * math.Log(v)
-			}
-			s.constraints(t, k, func(j int, c, weight float64) {
-				y, _, excess := s.penalty(k, j, c)
-				if sum += weight * excess * (s.rho/2*excess - s.lambda[k*len(s.Kinds)+j]); s.Kinds[j] != Equality {
-					sum -= weight * s.mu * math.Log(s.mu/y)
-				}
-			})
-		}
-		return sum
-	})
-}
-
-// measure records the present point and its largest violation, which for a
-// vanishing constraint is that of its relaxation.
-func (s *stagedSolver) measure() {
-	s.Value, s.Violation = s.now.cost, 0
-	for k := range s.Stages {
-		copy(s.X[k*s.nv:][:s.nv], s.now.z[k*s.nz+s.nx:])
-		s.constraints(&s.now, k, func(j int, c, _ float64) {
-			if s.Kinds[j] == Equality {
-				c = -math.Abs(c)
-			}
-			if -c > s.Violation {
-				s.Violation, s.Stage, s.Constraint = -c, k, j
-			}
-		})
-	}
-	s.Residual = max(s.Violation, 1000*s.mu, 10*s.tau)
-}
+// The schedule of the merit's parameters.
+const (
+	firstBarrier, firstPenalty, firstSlack = 1e-3, 10, 0.1 // μ, ρ and τ
+	// Each changes by this factor at a time.
+	tightening = 10
+	// In the residual, μ and τ count so many times, since they bias the solution by more
+	// than their size.
+	barrierWeight, slackWeight = 1000, 10
+	// A violation is as small as the barrier lets it be at this multiple of μ.
+	barrierViolation = 100
+	// ρ rises unless the violation falls by this factor in a round.
+	wantedProgress = 3
+	// The constraints count as infeasible if the violation has not fallen to leastProgress
+	// of itself in stuckRounds, with ρ above stuckPenalty; or if ρ passes its limit.
+	leastProgress, stuckRounds, stuckPenalty, defaultMaxPenalty = 0.9, 4, 1e7, 1e13
+	// The rounds, and the Newton steps in each, are several times what a smooth problem needs.
+	maxRounds, maxNewtonSteps = 60, 200
+)
 
 // Solve starts from controls, and leaves the result there.
 func (p *Staged) Solve(ctx context.Context, controls []float64, settings Settings) (StagedResult, error) {
-	const inside = 1e-3
-	for i, v := range controls {
-		middle := 0.5
-		if i%(p.Simplex+p.Unit) < p.Simplex {
-			middle = 1 / float64(p.Simplex)
-		}
-		controls[i] = (1-inside)*clamp(v, 0, 1) + inside*middle
-	}
+	p.moveInside(controls)
 	s, err := p.start(controls)
 	if err != nil {
 		return StagedResult{}, err
 	}
 	s.prepare()
-	tolerance, last, stuck := settings.tolerance(), math.Inf(1), 0
-	for outer := 0; ; outer++ {
+	r, tolerance := &s.result, settings.tolerance()
+	progress := violationWatch{last: math.Inf(1)}
+	for round := 0; ; round++ {
 		solved := s.minimise(ctx, &settings)
-		if s.Status != Converged {
-			return s.StagedResult, nil
+		const roundingSlack = 1 + 1e-9 // μ and τ end exactly at the tolerance
+		if r.Status != Converged || solved && r.Residual <= tolerance*roundingSlack {
+			return *r, nil
 		}
-		if s.Residual <= tolerance*(1+1e-9) && solved {
-			return s.StagedResult, nil
-		}
-		for k := range s.Stages {
-			s.constraints(&s.now, k, func(j int, c, _ float64) { s.lambda[k*len(s.Kinds)+j], _, _ = s.penalty(k, j, c) })
-		}
-		// Tighten only once the constraints are about as well met as they are relaxed.
-		if goal := max(tolerance, s.tau, 100*s.mu); s.Violation <= goal {
-			s.mu, s.tau, stuck, last = max(s.mu/10, tolerance/1000), min(s.tau, max(s.tau/10, tolerance/10)), 0, math.Inf(1)
-		} else {
-			if stuck++; s.Violation < 0.9*last {
-				stuck = 0
-			}
-			if s.Violation > last/3 || last == math.Inf(1) {
-				s.rho *= 10
-			}
-			last = s.Violation
-		}
+		s.updateMultipliers()
+		s.tighten(&progress, tolerance)
+		rho := s.merit.rho
 		switch {
-		case s.rho > cmp.Or(s.MaxPenalty, 1e13) || stuck >= 4 && s.rho > 1e7:
-			s.Status, s.Reason = Infeasible, fmt.Sprintf("a violation of %.3g remains however heavily it is penalised", s.Violation)
-			return s.StagedResult, nil
-		case outer > 60:
-			s.Status, s.Reason = Stalled, "Newton's method makes no more progress; check that the formulas are smooth, or raise the tolerance"
-			return s.StagedResult, nil
+		case rho > cmp.Or(p.MaxPenalty, defaultMaxPenalty) || progress.stuck >= stuckRounds && rho > stuckPenalty:
+			r.Status = Infeasible
+			r.Reason = fmt.Sprintf("a violation of %.3g remains however heavily it is penalised", r.Violation)
+			return *r, nil
+		case round > maxRounds:
+			r.Status = Stalled
+			r.Reason = "Newton's method makes no more progress; check that the formulas are smooth, or raise the tolerance"
+			return *r, nil
 		}
 	}
 }
 
-func (s *stagedSolver) prepare() {
-	// The scale is how much the cost can change, to first order.
-	s.adjoint(false)
-	gradient, reach := make([]float64, s.nv), 0.0
-	for k := range s.Stages {
-		s.contract(gradient, s.jacobians[k*s.no*s.nz:], s.costates[k*s.no:][:s.no], s.nx)
-		if s.Simplex > 0 {
-			reach += slices.Max(gradient[:s.Simplex]) - slices.Min(gradient[:s.Simplex])
+// moveInside mixes the controls with a little of the centre, where the barrier is finite.
+func (p *Staged) moveInside(controls []float64) {
+	const share = 1e-3
+	for i, v := range controls {
+		middle := 0.5
+		if i%(p.Simplex+p.Unit) < p.Simplex {
+			middle = 1 / float64(p.Simplex)
 		}
-		for _, g := range gradient[s.Simplex:] {
+		controls[i] = (1-share)*clamp(v, 0, 1) + share*middle
+	}
+}
+
+// violationWatch follows the violation from round to round.
+type violationWatch struct {
+	last  float64
+	stuck int // rounds in a row without progress
+}
+
+// tighten lowers μ and τ once the constraints are about as well met as they are relaxed.
+// Until then it raises ρ, if the multipliers alone are slow.
+func (s *stagedSolver) tighten(progress *violationWatch, tolerance float64) {
+	m, violation := &s.merit, s.result.Violation
+	if violation <= max(tolerance, m.tau, barrierViolation*m.mu) {
+		m.mu = max(m.mu/tightening, tolerance/barrierWeight)
+		m.tau = min(m.tau, max(m.tau/tightening, tolerance/slackWeight))
+		*progress = violationWatch{last: math.Inf(1)}
+		return
+	}
+	progress.stuck++
+	if violation < leastProgress*progress.last {
+		progress.stuck = 0
+	}
+	if violation > progress.last/wantedProgress || math.IsInf(progress.last, 1) {
+		m.rho *= tightening
+	}
+	progress.last = violation
+}
+
+// prepare chooses the merit's first parameters, and reserves the model.
+func (s *stagedSolver) prepare() {
+	m := &s.merit
+	m.scale, m.mu, m.rho = s.costScale(), firstBarrier, firstPenalty
+	if slices.Contains(s.problem.Kinds, Vanishing) {
+		m.tau = firstSlack
+	}
+	// On the central path, multiplier·distance = μ at each bound.
+	m.lowDual, m.highDual = s.each(s.nv), s.each(s.nv)
+	for i := range m.lowDual {
+		v := s.now.z[s.place(i)]
+		m.lowDual[i], m.highDual[i] = m.mu/v, m.mu/(1-v)
+	}
+	s.model.hessians, s.model.curvatures = s.each(s.nz*s.nz), s.each(s.nz*s.nz)
+	s.model.gradients, s.model.gains = s.each(s.nz), s.each(s.nv*(s.nx+1))
+}
+
+// place returns the index in a trajectory's z of entry i of all controls.
+func (s *stagedSolver) place(i int) int { return i/s.nv*s.nz + s.nx + i%s.nv }
+
+// costScale returns how much the cost can change: its reach to first order, or its size if
+// that is less but not negligible beside it.
+func (s *stagedSolver) costScale() float64 {
+	s.adjoint(false)
+	gradient, simplex, reach := make([]float64, s.nv), s.problem.Simplex, 0.0
+	for k := range s.stages {
+		s.controlGradient(gradient, k)
+		if simplex > 0 {
+			reach += slices.Max(gradient[:simplex]) - slices.Min(gradient[:simplex])
+		}
+		for _, g := range gradient[simplex:] {
 			reach += math.Abs(g)
 		}
 	}
-	if s.scale = max(min(reach, math.Abs(s.now.cost)), 1e-3*reach); !(s.scale > 0) {
-		s.scale = max(math.Abs(s.now.cost), 1)
+	const leastShare = 1e-3
+	if scale := max(min(reach, math.Abs(s.now.cost)), leastShare*reach); scale > 0 {
+		return scale
 	}
-	s.mu, s.rho = 1e-3, 10
-	if slices.Contains(s.Kinds, Vanishing) {
-		s.tau = 0.1
-	}
-	each := func(n int) []float64 { return make([]float64, s.Stages*n) }
-	s.lowDual, s.highDual, s.hessians, s.gradients, s.gains = each(s.nv), each(s.nv), each(s.nz*s.nz), each(s.nz), each(s.nv*(s.nx+1))
-	s.curvatures = each(s.nz * s.nz)
-	for i := range s.lowDual {
-		v := s.now.z[i/s.nv*s.nz+s.nx+i%s.nv]
-		s.lowDual[i], s.highDual[i] = s.mu/v, s.mu/(1-v)
-	}
+	return max(math.Abs(s.now.cost), 1)
 }
 
 // minimise takes Newton steps for the present μ, ρ and λ, and reports whether it
 // reached their minimum. It leaves the status Converged unless it has to stop.
 func (s *stagedSolver) minimise(ctx context.Context, settings *Settings) bool {
-	merit := s.merit(&s.now)
+	const (
+		hessianPeriod = 3     // steps for which the functions' curvature is reused: it costs nz Jacobians
+		meritNoise    = 1e-14 // relative
+		hopeless      = 1e8   // a damping at which the step is nothing
+	)
+	r, merit := &s.result, s.meritOf(&s.now)
 	defer s.measure()
-	for step := range 200 {
+	for step := range maxNewtonSteps {
 		s.measure()
 		if settings.Observe != nil {
-			settings.Observe(s.Iterate)
+			settings.Observe(r.Iterate)
 		}
-		if ctx.Err() != nil {
-			s.Status = Interrupted
-			return false
-		} else if settings.MaxIterations != 0 && s.Iterations >= settings.MaxIterations {
-			s.Status = IterationLimit
+		if r.mustStop(ctx, settings) {
 			return false
 		}
-		s.Iterations++
+		r.Iterations++
 		s.adjoint(true)
-		s.secondOrder(step%3 == 0)
+		s.secondOrder(step%hessianPeriod == 0)
 		decrease, ok := s.factor()
 		if !ok {
 			return false
 		}
-		small := decrease < max(s.mu, 1e-14*math.Abs(merit))
-		next, moved := s.search(merit, decrease)
-		if merit = next; small || !moved && s.damping > 1e8 {
+		small := decrease < max(s.merit.mu, meritNoise*math.Abs(merit))
+		var moved bool
+		merit, moved = s.search(merit, decrease)
+		if small || !moved && s.model.damping > hopeless {
 			return small
 		}
 	}

@@ -3,6 +3,8 @@ package rounding
 import (
 	"math"
 	"slices"
+
+	"github.com/pdesur/pdesur/internal/digits"
 )
 
 // instance is a problem for the exact methods, perhaps with fewer points at
@@ -29,12 +31,12 @@ func newInstance(w *Weights, o *Options) *instance {
 		clock: newClock(w), modes: m, rules: &o.Rules,
 		cuts: make([]int, n+1), wanted: make([]float64, (n+1)*m), allowed: make([]bool, n*m),
 	}
-	sums := make([]accumulator, m)
+	sums := make([]digits.Sum, m)
 	for cell := range n {
 		in.cuts[cell+1] = cell + 1
 		for i, weight := range w.row(cell) {
 			at := cell*m + i
-			in.wanted[at+m] = sums[i].add(weight * w.volume(cell))
+			in.wanted[at+m] = sums[i].Add(weight * w.volume(cell))
 			in.allowed[at] = (w.Allowed == nil || w.Allowed[at]) && (weight > 0 || !o.Vanishing)
 		}
 		for _, b := range o.Rules.Forbid {

@@ -5,6 +5,8 @@ import (
 	"math"
 	"slices"
 	"sort"
+
+	"github.com/pdesur/pdesur/internal/digits"
 )
 
 // Rules restricts switching. A list holds one entry for all modes, or one for
@@ -157,21 +159,11 @@ type clock struct {
 func newClock(w *Weights) clock {
 	smallest, _ := w.extremes()
 	c := clock{make([]float64, w.Cells()+1), w.Start, 1e-5 * smallest}
-	var sum accumulator
+	var sum digits.Sum
 	for cell := range w.Cells() {
-		c.times[cell+1] = sum.add(w.volume(cell))
+		c.times[cell+1] = sum.Add(w.volume(cell))
 	}
 	return c
-}
-
-// accumulator is a sum that carries its rounding error along.
-type accumulator struct{ sum, lost float64 }
-
-func (a *accumulator) add(v float64) float64 {
-	v -= a.lost
-	next := a.sum + v
-	a.sum, a.lost = next, next-a.sum-v
-	return next
 }
 
 // after returns the first index at which a duration has passed since a cell

@@ -10,7 +10,6 @@ import (
 	"context"
 	"encoding/binary"
 	"encoding/json"
-	"fmt"
 	"log"
 	"math"
 	"math/rand/v2"
@@ -23,9 +22,10 @@ import (
 	"github.com/pdesur/pdesur/fem"
 	"github.com/pdesur/pdesur/internal/kernel"
 	"github.com/pdesur/pdesur/internal/parallel"
-	"github.com/pdesur/pdesur/internal/spec"
 	"github.com/pdesur/pdesur/linalg"
 	"github.com/pdesur/pdesur/mesh"
+	"github.com/pdesur/pdesur/model"
+	"github.com/pdesur/pdesur/model/helmholtz"
 	"github.com/pdesur/pdesur/rounding"
 )
 
@@ -59,6 +59,7 @@ func median(calls int, f func()) float64 {
 }
 
 func main() {
+	kernel.UseSlabs()
 	parts := map[string]func() figures{"poisson": poisson, "sur": sur, "system": system, "cloak": cloak}
 	if len(os.Args) < 3 || parts[os.Args[1]] == nil {
 		log.Fatal("usage: parts poisson|sur|system|cloak ARGUMENTS")
@@ -168,20 +169,28 @@ func store(folder string, a *linalg.CSR, b []float64) {
 // cloak times an objective with its gradient, and a whole factorisation of a
 // complex matrix with the same pattern.
 func cloak() figures {
-	s := must(spec.Load("cloak", []string{fmt.Sprint("domain.level=", number(2))}))
-	p := must(s.Build(ctx))
-	control, slopes := make([]rounding.Mode, s.Mesh().Count(mesh.Cells)), make([]float64, 2*s.Mesh().Count(mesh.Cells))
+	m := must(mesh.NewBox([][2]float64{{-1, 1}, {-1, 1}}, []int{1 << number(2), 1 << number(2)}))
+	indicator := map[bool]float64{true: 1}
+	design := model.Levels(0, 1)
+	design.Region = mesh.Func(func(x, y, _ float64) float64 {
+		return indicator[max(math.Abs(x), math.Abs(y)) < 0.75 && x*x+y*y >= 0.09]
+	})
+	p := must(helmholtz.New(ctx, helmholtz.Config{
+		Mesh: m, Wavenumbers: []float64{6 * math.Pi}, Angles: []float64{math.Pi / 2}, Contrast: 0.75, Control: design,
+		Hidden: mesh.Func(func(x, y, _ float64) float64 { return indicator[x*x+y*y < 0.09] }),
+	}))
+	control, slopes := make([]rounding.Mode, m.Count(mesh.Cells)), make([]float64, 2*m.Count(mesh.Cells))
 	for cell := range control {
 		control[cell] = rounding.Mode(cell % 2)
 	}
 	out := figures{"gradient": median(9, func() { must(p.Sensitivity(ctx, slopes, control)) })}
-	space := fem.NewSpace(s.Mesh())
+	space := fem.NewSpace(m)
 	a := space.Assemble(fem.Form{Diffusion: []float64{1}, Reaction: []float64{1}})
 	var values []complex128
 	for _, v := range a.Values() {
 		values = append(values, complex(v, v))
 	}
-	factor := linalg.NewLDL[complex128](must(linalg.Analyze(ctx, a, space.Points())), slices.Repeat([]bool{true}, s.Mesh().Count(mesh.Nodes)))
+	factor := linalg.NewLDL[complex128](must(linalg.Analyze(ctx, a, space.Points())), slices.Repeat([]bool{true}, m.Count(mesh.Nodes)))
 	out["factor"] = median(7, func() { check(factor.Factor(ctx, values)) })
 	return out
 }

@@ -7,9 +7,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/pdesur/pdesur/internal/machine"
-	"github.com/pdesur/pdesur/internal/report"
-	"github.com/pdesur/pdesur/internal/spec"
+	"github.com/pdesur/pdesur/cmd/pdesur/internal/machine"
+	"github.com/pdesur/pdesur/cmd/pdesur/internal/report"
+	"github.com/pdesur/pdesur/cmd/pdesur/internal/spec"
 	"github.com/pdesur/pdesur/mesh"
 )
 

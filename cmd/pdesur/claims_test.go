@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"github.com/pdesur/pdesur"
-	"github.com/pdesur/pdesur/internal/report"
+	"github.com/pdesur/pdesur/cmd/pdesur/internal/report"
 )
 
 func said(r *report.Document) string { return r.Reason + "; " + strings.Join(r.Warnings, "; ") }

@@ -11,10 +11,10 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/pdesur/pdesur"
+	"github.com/pdesur/pdesur/cmd/pdesur/internal/report"
+	"github.com/pdesur/pdesur/cmd/pdesur/internal/spec"
 	"github.com/pdesur/pdesur/internal/digits"
 	"github.com/pdesur/pdesur/internal/fault"
-	"github.com/pdesur/pdesur/internal/report"
-	"github.com/pdesur/pdesur/internal/spec"
 	"github.com/pdesur/pdesur/mesh"
 	"github.com/pdesur/pdesur/rounding"
 )

@@ -11,11 +11,11 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/pdesur/pdesur/cmd/pdesur/internal/folder"
+	"github.com/pdesur/pdesur/cmd/pdesur/internal/spec"
+	"github.com/pdesur/pdesur/cmd/pdesur/internal/text"
 	"github.com/pdesur/pdesur/examples"
 	"github.com/pdesur/pdesur/internal/fault"
-	"github.com/pdesur/pdesur/internal/folder"
-	"github.com/pdesur/pdesur/internal/spec"
-	"github.com/pdesur/pdesur/internal/text"
 )
 
 func (a *app) examplesCommand() *cobra.Command {

@@ -16,10 +16,10 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/pdesur/pdesur/cmd/pdesur/internal/machine"
 	"github.com/pdesur/pdesur/examples"
 	"github.com/pdesur/pdesur/internal/fault"
 	"github.com/pdesur/pdesur/internal/kernel"
-	"github.com/pdesur/pdesur/internal/machine"
 	"github.com/pdesur/pdesur/internal/parallel"
 )
 

@@ -12,8 +12,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/pdesur/pdesur/internal/report"
-	"github.com/pdesur/pdesur/internal/table"
+	"github.com/pdesur/pdesur/cmd/pdesur/internal/report"
+	"github.com/pdesur/pdesur/cmd/pdesur/internal/table"
 )
 
 // TestMain lets the test binary stand in for the command, for sweeps and signals.

@@ -15,8 +15,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/pdesur/pdesur/cmd/pdesur/internal/report"
 	"github.com/pdesur/pdesur/examples"
-	"github.com/pdesur/pdesur/internal/report"
 )
 
 // contents returns all files under a folder.

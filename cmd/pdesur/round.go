@@ -12,15 +12,15 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/pdesur/pdesur/cmd/pdesur/internal/folder"
+	"github.com/pdesur/pdesur/cmd/pdesur/internal/machine"
+	"github.com/pdesur/pdesur/cmd/pdesur/internal/report"
+	"github.com/pdesur/pdesur/cmd/pdesur/internal/roundfile"
+	"github.com/pdesur/pdesur/cmd/pdesur/internal/spec"
+	"github.com/pdesur/pdesur/cmd/pdesur/internal/table"
+	"github.com/pdesur/pdesur/cmd/pdesur/internal/text"
 	"github.com/pdesur/pdesur/hilbert"
 	"github.com/pdesur/pdesur/internal/fault"
-	"github.com/pdesur/pdesur/internal/folder"
-	"github.com/pdesur/pdesur/internal/machine"
-	"github.com/pdesur/pdesur/internal/report"
-	"github.com/pdesur/pdesur/internal/roundfile"
-	"github.com/pdesur/pdesur/internal/spec"
-	"github.com/pdesur/pdesur/internal/table"
-	"github.com/pdesur/pdesur/internal/text"
 	"github.com/pdesur/pdesur/rounding"
 )
 

@@ -9,7 +9,7 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/pdesur/pdesur/internal/report"
+	"github.com/pdesur/pdesur/cmd/pdesur/internal/report"
 )
 
 // stop runs a command until it has printed so many lines of progress, and then signals it.

@@ -11,12 +11,12 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/pdesur/pdesur"
-	"github.com/pdesur/pdesur/internal/checkpoint"
+	"github.com/pdesur/pdesur/cmd/pdesur/internal/checkpoint"
+	"github.com/pdesur/pdesur/cmd/pdesur/internal/folder"
+	"github.com/pdesur/pdesur/cmd/pdesur/internal/machine"
+	"github.com/pdesur/pdesur/cmd/pdesur/internal/report"
+	"github.com/pdesur/pdesur/cmd/pdesur/internal/spec"
 	"github.com/pdesur/pdesur/internal/fault"
-	"github.com/pdesur/pdesur/internal/folder"
-	"github.com/pdesur/pdesur/internal/machine"
-	"github.com/pdesur/pdesur/internal/report"
-	"github.com/pdesur/pdesur/internal/spec"
 )
 
 const problemFile = "problem.toml"

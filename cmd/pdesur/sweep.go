@@ -9,9 +9,9 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/pdesur/pdesur/cmd/pdesur/internal/folder"
+	"github.com/pdesur/pdesur/cmd/pdesur/internal/sweep"
 	"github.com/pdesur/pdesur/internal/fault"
-	"github.com/pdesur/pdesur/internal/folder"
-	"github.com/pdesur/pdesur/internal/sweep"
 )
 
 type sweepCommand struct {

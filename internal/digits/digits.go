@@ -89,3 +89,37 @@ func MisfitError(misfit, e float64) float64 {
 // moves that by e·‖w‖. The error of p, met by v and by u, moves it by as much again for
 // each, since the adjoint equation is solved as the state equation is.
 func BoundAllowance(misfit, e float64) float64 { return 3 * e * math.Sqrt(2*misfit) }
+
+// Tiny stands for zero in a divisor.
+const Tiny = 1e-300
+
+// Relative returns a/|b|, and no NaN where both are zero.
+func Relative(a, b float64) float64 { return a / max(math.Abs(b), Tiny) }
+
+// Optional returns nil for a figure that is not finite, and so does not apply.
+func Optional(v float64) *float64 {
+	if math.IsNaN(v) || math.IsInf(v, 0) {
+		return nil
+	}
+	return &v
+}
+
+// Ratio returns a/b, or nil if b is zero.
+func Ratio(a, b float64) *float64 {
+	if b == 0 {
+		return nil
+	}
+	return new(a / b)
+}
+
+// Sum is a running sum that carries its rounding error along, after Kahan.
+type Sum struct{ sum, lost float64 }
+
+// Add adds v, and returns the sum so far.
+func (s *Sum) Add(v float64) float64 {
+	v -= s.lost
+	next := s.sum + v
+	s.lost = next - s.sum - v
+	s.sum = next
+	return next
+}

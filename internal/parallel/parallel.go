@@ -175,13 +175,3 @@ func Sum(n, grain int, body func(lo, hi int) float64) (sum float64) {
 	}
 	return sum
 }
-
-// Sums is Sum for up to four sums in one pass.
-func Sums(n, grain int, body func(lo, hi int) [4]float64) (sums [4]float64) {
-	for _, part := range Map(n, grain, body) {
-		for i, v := range part {
-			sums[i] += v
-		}
-	}
-	return sums
-}

@@ -15,9 +15,10 @@ import (
 	"context"
 
 	"github.com/pdesur/pdesur/fem"
+	"github.com/pdesur/pdesur/internal/fault"
 	"github.com/pdesur/pdesur/mesh"
 	"github.com/pdesur/pdesur/model"
-	"github.com/pdesur/pdesur/model/internal/tracking"
+	"github.com/pdesur/pdesur/model/reduced"
 )
 
 // Config describes a problem.
@@ -32,19 +33,11 @@ type Config struct {
 
 // New discretises a problem.
 func New(ctx context.Context, c Config) (model.Problem, error) {
-	if c.Continuous != nil {
-		return newMixed(ctx, c)
+	if c.Mesh == nil {
+		return nil, fault.New("domain", "there is no mesh")
 	}
-	p, err := c.discretise(ctx)
-	if err != nil {
-		return nil, err
-	}
-	return p, nil
-}
-
-func (c *Config) discretise(ctx context.Context) (*tracking.Problem, error) {
-	return tracking.New(ctx, c.Mesh, tracking.Config{
+	return reduced.New(ctx, reduced.Config{
+		Mesh: c.Mesh, Form: reduced.Linear, Discretise: c.discretise, Scalars: c.Continuous.scalars(),
 		Control: c.Control, L2: c.Objective.L2, L1: c.Objective.L1, Relaxation: c.Relaxation,
-		Plant: func(ctx context.Context, m *mesh.Mesh) (tracking.Plant, error) { return newPlant(ctx, m, c) },
 	})
 }

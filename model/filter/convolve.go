@@ -11,7 +11,18 @@ import (
 const points = 3
 
 // signal has a value for each interval and Gauss point.
-type signal [][points]float64
+type signal []float64
+
+func (s signal) intervals() int { return len(s) / points }
+
+func (s signal) at(j int) *[points]float64 { return (*[points]float64)(s[j*points:]) }
+
+// set gives Gauss point q of each interval a value.
+func (s signal) set(q int, values []float64) {
+	for j, v := range values {
+		s[j*points+q] = v
+	}
+}
 
 // convolver convolves the three parts of a signal, each with its own pulse response.
 //
@@ -24,9 +35,12 @@ type convolver struct {
 }
 
 func newConvolver(response signal) *convolver {
-	n := 2 << bits.Len(uint(len(response)-1)/2)
+	n := 2 << bits.Len(uint(response.intervals()-1)/2) // the next power of two
 	buffer := func() []float64 { return kernel.Make[float64](n * kernel.Lanes) }
-	c := &convolver{kernel.NewFourier(n), make([][2]float64, len(response)), buffer(), buffer(), buffer()}
+	c := &convolver{
+		fourier: kernel.NewFourier(n), turns: make([][2]float64, response.intervals()),
+		transfer: buffer(), in: buffer(), other: buffer(),
+	}
 	for j := range c.turns {
 		c.turns[j][1], c.turns[j][0] = math.Sincos(math.Pi * float64(j) / float64(2*n))
 	}
@@ -35,21 +49,25 @@ func newConvolver(response signal) *convolver {
 	return c
 }
 
+func (c *convolver) release() { kernel.Release(c.transfer, c.in, c.other) }
+
+// lanes returns an element of a transform: four real parts, and then their imaginary parts.
 func lanes(buffer []float64, at int) *[kernel.Lanes]float64 {
 	return (*[kernel.Lanes]float64)(buffer[at:])
 }
 
-func (s signal) at(j int, backwards bool) *[points]float64 {
+// inOrder is at, perhaps counted from the end.
+func (s signal) inOrder(j int, backwards bool) *[points]float64 {
 	if backwards {
-		j = len(s) - 1 - j
+		j = s.intervals() - 1 - j
 	}
-	return &s[j]
+	return s.at(j)
 }
 
 func (c *convolver) transform(s signal, backwards bool) {
-	clear(c.in[len(s)*kernel.Lanes:])
+	clear(c.in[s.intervals()*kernel.Lanes:])
 	for j, turn := range c.turns {
-		x, out := s.at(j, backwards), lanes(c.in, j*kernel.Lanes)
+		x, out := s.inOrder(j, backwards), lanes(c.in, j*kernel.Lanes)
 		out[0], out[1], out[2], out[3] = x[0]*turn[0], x[1]*turn[0], x[2]*turn[0], 0
 		out[4], out[5], out[6], out[7] = x[0]*turn[1], x[1]*turn[1], x[2]*turn[1], 0
 	}
@@ -68,7 +86,7 @@ func (c *convolver) apply(s signal, backwards bool) {
 	}
 	c.fourier.Transform(c.other)
 	for j, turn := range c.turns {
-		x, in := s.at(j, backwards), lanes(c.other, int(c.fourier.Place[j]))
+		x, in := s.inOrder(j, backwards), lanes(c.other, int(c.fourier.Place[j]))
 		for q := range points {
 			x[q] = in[4+q]*turn[0] + in[q]*turn[1]
 		}

@@ -16,7 +16,7 @@ import (
 	"github.com/pdesur/pdesur/internal/fault"
 	"github.com/pdesur/pdesur/mesh"
 	"github.com/pdesur/pdesur/model"
-	"github.com/pdesur/pdesur/model/internal/tracking"
+	"github.com/pdesur/pdesur/model/reduced"
 )
 
 // Config describes a problem. Fields take time as their first coordinate.
@@ -39,12 +39,8 @@ func New(ctx context.Context, c Config) (model.Problem, error) {
 	if (c.Kernel == nil) == (c.StepResponse == nil) {
 		return nil, fault.New("equation", "give either step_response or kernel")
 	}
-	p, err := tracking.New(ctx, c.Mesh, tracking.Config{
+	return reduced.New(ctx, reduced.Config{
+		Mesh: c.Mesh, InTime: true, Form: reduced.Linear, Discretise: c.discretise,
 		Control: c.Control, L2: c.Objective.L2, L1: c.Objective.L1, Relaxation: c.Relaxation,
-		Plant: func(_ context.Context, m *mesh.Mesh) (tracking.Plant, error) { return newPlant(m, &c) },
 	})
-	if err != nil {
-		return nil, err
-	}
-	return p, nil
 }

@@ -7,35 +7,37 @@ import (
 
 	"gonum.org/v1/gonum/integrate/quad"
 
+	"github.com/pdesur/pdesur/internal/cells"
 	"github.com/pdesur/pdesur/internal/digits"
 	"github.com/pdesur/pdesur/internal/fault"
-	"github.com/pdesur/pdesur/internal/kernel"
 	"github.com/pdesur/pdesur/mesh"
 	"github.com/pdesur/pdesur/model/internal/modes"
+	"github.com/pdesur/pdesur/model/reduced"
 )
 
-// plant is the filter on one grid. The output at the same Gauss point of every
-// interval is a discrete convolution of the control.
+// plant is the filter on one grid. Its state is the output at the Gauss points. The output
+// at the same point of every interval is a discrete convolution of the control.
 type plant struct {
-	*convolver
-	weights                 [points]float64
-	step                    float64
-	region                  []float64 // nil for everywhere
-	output, target, relaxed signal
-	pulse                   signal // the output for a control that is 1 on the first interval
+	convolver *convolver
+	pulse     signal // the output for a control that is 1 on the first interval
+	target    signal
+	weights   [points]float64 // of the Gauss points
+	step      float64
+	region    []float64 // nil for everywhere
 }
 
-func newPlant(m *mesh.Mesh, c *Config) (*plant, error) {
-	n := m.Count(mesh.Cells)
-	p := &plant{step: m.Volume(0), output: make(signal, n), target: make(signal, n)}
+func (c *Config) discretise(_ context.Context, d reduced.Domain) (*reduced.Model, error) {
+	m, n := d.Mesh, d.Mesh.Count(mesh.Cells)
+	p := &plant{step: m.Volume(0), pulse: make(signal, n*points), target: make(signal, n*points)}
 	var err error
-	if p.region, err = modes.Region(m, c.Objective.Region, "objective.region"); err != nil {
+	if p.region, err = modes.Region(cells.OfMesh(m), c.Objective.Region, "objective.region"); err != nil {
 		return nil, err
 	}
 	low, high := m.Bounds()
 	var places [points]float64
 	quad.Legendre{}.FixedLocations(places[:], p.weights[:], 0, 1)
 	for q, place := range places {
+		// The centres of a shifted grid are the Gauss points.
 		shift := (place - 0.5) * p.step
 		shifted, err := mesh.NewBox([][2]float64{{low[0] + shift, high[0] + shift}}, []int{n})
 		if err != nil {
@@ -49,127 +51,94 @@ func newPlant(m *mesh.Mesh, c *Config) (*plant, error) {
 		if err := c.pulseResponse(values, place, p.step); err != nil {
 			return nil, err
 		}
-		p.output.set(q, values)
+		p.pulse.set(q, values)
 	}
-	p.pulse = slices.Clone(p.output)
 	p.convolver = newConvolver(p.pulse)
-	return p, nil
+	return &reduced.Model{
+		State: p, Size: n * points, Objective: &reduced.Tracking{Target: p.target, Norm: p}, PerVolume: true,
+		Hooks: reduced.Hooks{Arrays: p.arrays, Compare: p.compare, Calibrate: p.calibrate, Release: p.convolver.release},
+	}, nil
 }
 
-func (s signal) set(q int, values []float64) {
-	for j, v := range values {
-		s[j][q] = v
-	}
-}
-
-func (p *plant) respond(u []float64) {
+// Solve sets output = pulse ∗ u.
+func (p *plant) Solve(_ context.Context, output, u []float64) error {
 	for j, v := range u {
-		p.output[j] = [points]float64{v, v, v}
+		*signal(output).at(j) = [points]float64{v, v, v}
 	}
-	p.apply(p.output, false)
+	p.convolver.apply(output, false)
+	return nil
 }
 
-// misfit subtracts share times the target from the output, keeps that on the
-// region only, and returns half its squared norm.
-func (p *plant) misfit(share float64) (sum float64) {
-	for j := range p.output {
-		x, inside := &p.output[j], 1.0
+// Energy returns ∫x² over the region, by the Gauss rule. It sets dst to x on the region,
+// and leaves the rule's weights to Adjoint.
+func (p *plant) Energy(dst, x []float64) (sum float64) {
+	for j := range signal(x).intervals() {
+		inside := 1.0
 		if p.region != nil {
 			inside = p.region[j]
 		}
-		for q, weight := range &p.weights {
-			x[q] = inside * (x[q] - share*p.target[j][q])
-			sum += weight * x[q] * x[q]
+		for q, v := range signal(x).at(j) {
+			v *= inside
+			sum += p.weights[q] * v * v
+			if dst != nil {
+				dst[j*points+q] = v
+			}
 		}
 	}
-	return p.step * sum / 2
+	return p.step * sum
 }
 
-func (p *plant) gradient(ctx context.Context, dst, u []float64, share float64) (float64, error) {
-	p.respond(u)
-	value := p.misfit(share)
-	p.apply(p.output, true)
-	for j, x := range p.output {
-		dst[j] = p.weights[0]*x[0] + p.weights[1]*x[1] + p.weights[2]*x[2]
+// Adjoint convolves backwards in time, and takes the mean over each interval.
+func (p *plant) Adjoint(_ context.Context, gradient, slope []float64) error {
+	p.convolver.apply(slope, true)
+	for j := range gradient {
+		x := signal(slope).at(j)
+		gradient[j] = p.weights[0]*x[0] + p.weights[1]*x[1] + p.weights[2]*x[2]
 	}
-	return value, ctx.Err()
-}
-
-func (p *plant) Gradient(ctx context.Context, dst, u []float64) (float64, error) {
-	return p.gradient(ctx, dst, u, 1)
-}
-
-func (p *plant) Hessian(ctx context.Context, d []float64) error {
-	_, err := p.gradient(ctx, d, d, 0)
-	return err
-}
-
-func (p *plant) Idle() float64 {
-	clear(p.output)
-	return p.misfit(1)
+	return nil
 }
 
 // transformSafety is by how much the error for another control of the same size is
 // taken to exceed that for a constant one.
 const transformSafety = 30
 
-// Calibrate compares the transform's output for a constant control with the running sum
+// calibrate compares the transform's output for a constant control with the running sum
 // of the pulse response. The transform spreads its error evenly, so that is large beside
 // the early output of a filter that grows. Nothing can be refined.
-func (p *plant) Calibrate(ctx context.Context, largest []float64, _ float64) (float64, error) {
-	size := slices.Max(largest)
-	for j := range p.output {
-		p.output[j] = [points]float64{1, 1, 1}
+func (p *plant) calibrate(_ context.Context, largest []float64, _ float64) (float64, error) {
+	output := signal(slices.Repeat([]float64{1}, len(p.pulse)))
+	p.convolver.apply(output, false)
+	var sums [points]digits.Sum
+	var reach [points]float64 // the sum without cancellation
+	bound := output
+	for i, v := range p.pulse {
+		q := i % points
+		reach[q] += math.Abs(v)
+		bound[i] = transformSafety*math.Abs(output[i]-sums[q].Add(v)) + 4*digits.Epsilon*reach[q]
 	}
-	p.apply(p.output, false)
-	// The sums are compensated, after Kahan, so that their own error does not count.
-	var sum, lost, reach [points]float64
-	for j, pulse := range p.pulse {
-		for q, v := range pulse {
-			next := sum[q] + (v - lost[q])
-			lost[q] = (next - sum[q]) - (v - lost[q])
-			sum[q] = next
-			reach[q] += math.Abs(v)
-			p.output[j][q] = transformSafety*math.Abs(p.output[j][q]-sum[q]) + 4*digits.Epsilon*reach[q]
-		}
-	}
-	estimate := size * math.Sqrt(2*p.misfit(0))
-	return estimate + digits.Epsilon*math.Sqrt(2*p.Idle()), ctx.Err()
+	estimate := slices.Max(largest) * math.Sqrt(p.Energy(nil, bound))
+	return estimate + digits.Epsilon*math.Sqrt(p.Energy(nil, p.target)), nil
 }
 
-func (p *plant) Trouble() string { return "" }
-
-func (p *plant) Remember(_ context.Context, u []float64) error {
-	p.respond(u)
-	p.relaxed = slices.Clone(p.output)
-	return nil
-}
-
-func (p *plant) Track(ctx context.Context, u []float64) (value float64, l2, h1 *float64, err error) {
-	p.respond(u)
-	var distance, size float64
-	for j, relaxed := range p.relaxed {
-		for q, v := range relaxed {
-			d := p.output[j][q] - v
-			distance, size = distance+p.weights[q]*d*d, size+p.weights[q]*v*v
+func (p *plant) compare(relaxed []float64) func(output, scratch []float64) (l2, h1 *float64) {
+	return func(output, _ []float64) (l2, h1 *float64) {
+		var distance, size float64
+		for i, v := range relaxed {
+			weight, d := p.weights[i%points], output[i]-v
+			distance += weight * d * d
+			size += weight * v * v
 		}
+		return digits.Ratio(math.Sqrt(distance), math.Sqrt(size)), nil
 	}
-	return p.misfit(1), modes.Ratio(math.Sqrt(distance), math.Sqrt(size)), nil, ctx.Err()
 }
 
-// Arrays gives the values at the middle of each interval.
-func (p *plant) Arrays(_ context.Context, u []float64) (arrays []mesh.Array, _ error) {
-	p.respond(u)
-	for i, s := range []signal{p.output, p.target, p.relaxed} {
-		a := mesh.Array{Name: []string{"state", "target", "relaxed_state"}[i], At: mesh.Cells}
-		for _, x := range s {
-			a.Values = append(a.Values, x[1])
+// arrays gives the values at the middle of each interval, which is the second Gauss point.
+func (p *plant) arrays(output, relaxed []float64) []mesh.Array {
+	middles := func(s signal) (values []float64) {
+		for j := range s.intervals() {
+			values = append(values, s.at(j)[1])
 		}
-		if s != nil {
-			arrays = append(arrays, a)
-		}
+		return values
 	}
-	return arrays, nil
+	return modes.StateArrays(mesh.Cells, middles(output), middles(p.target), middles(relaxed))
 }
-
-func (p *plant) Release() { kernel.Release(p.transfer, p.in, p.other) }

@@ -11,7 +11,7 @@ import (
 // pulseResponse sets dst to the output, at a place in each interval, for a
 // control that is 1 on the first interval.
 func (c *Config) pulseResponse(dst []float64, place, step float64) error {
-	q := integrator{f: c.Kernel, budget: 1e6 + len(dst)}
+	q := integrator{f: c.Kernel, budget: maxBisections + len(dst)}
 	quad.Legendre{}.FixedLocations(q.nodes[:], q.weights[:], 0, 1)
 	key, before := "equation.kernel", 0.0
 	for j := range dst {
@@ -19,7 +19,9 @@ func (c *Config) pulseResponse(dst []float64, place, step float64) error {
 		switch {
 		case c.StepResponse != nil:
 			now := c.StepResponse(to)
-			key, dst[j], before = "equation.step_response", now-before, now
+			key = "equation.step_response"
+			dst[j] = now - before
+			before = now
 		case j == 0:
 			dst[j] = q.fromZero(to)
 		default:
@@ -27,7 +29,7 @@ func (c *Config) pulseResponse(dst []float64, place, step float64) error {
 		}
 		if q.failed {
 			return fault.New(key, "its integral does not converge near t = %.6g, or it varies too fast there; correct it, or give step_response instead", to)
-		} else if !(math.Abs(dst[j]) < 1e100) {
+		} else if !(math.Abs(dst[j]) < huge) {
 			return fault.New(key, "it is %g near t = %.6g; make it finite from 0 to the length of the horizon", dst[j], to)
 		}
 	}
@@ -43,7 +45,14 @@ type integrator struct {
 	failed         bool
 }
 
-const accuracy = 1e-10
+const (
+	accuracy = 1e-10 // relative; well below any tolerance of the relaxation
+	// A kernel that needs more bisections in all, or in one place, is refused.
+	maxBisections, maxDepth = 1e6, 40
+	// The pieces towards 0 reach 2⁻⁵⁰ of an interval at least, so that no spike is missed.
+	leastHalvings, maxHalvings = 50, 500
+	huge                       = 1e100 // its square is finite
+)
 
 // over bisects until Simpson's rule agrees, which also sees a jump next to an end.
 func (q *integrator) over(from, to float64, depth int) (sum float64) {
@@ -53,10 +62,11 @@ func (q *integrator) over(from, to float64, depth int) (sum float64) {
 		sum, size = sum+v, size+math.Abs(v)
 	}
 	q.scale = max(q.scale, size)
-	if !(math.Abs(width*(q.f(from)+4*q.f(middle)+q.f(to))/6-sum) > accuracy*q.scale) {
+	simpson := width * (q.f(from) + 4*q.f(middle) + q.f(to)) / 6
+	if !(math.Abs(simpson-sum) > accuracy*q.scale) {
 		return sum
 	}
-	if q.budget--; q.failed || q.budget < 0 || depth > 40 {
+	if q.budget--; q.failed || q.budget < 0 || depth > maxDepth {
 		q.failed = true
 		return 0
 	}
@@ -66,9 +76,13 @@ func (q *integrator) over(from, to float64, depth int) (sum float64) {
 // fromZero takes ever smaller pieces towards 0, where a kernel may be singular or
 // have a narrow spike.
 func (q *integrator) fromZero(to float64) (sum float64) {
-	for halvings := range 500 {
+	for halvings := range maxHalvings {
 		piece := q.over(to/2, to, 0)
-		if sum, to = sum+piece, to/2; halvings > 50 && math.Abs(piece) <= 1e-2*accuracy*q.scale || !(math.Abs(sum) < 1e100) {
+		sum += piece
+		to /= 2
+		// The rest of a singular kernel may be a hundred times the last piece.
+		negligible := math.Abs(piece) <= 1e-2*accuracy*q.scale
+		if halvings > leastHalvings && negligible || !(math.Abs(sum) < huge) {
 			return sum
 		}
 	}

@@ -17,16 +17,14 @@ package helmholtz
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"math"
 	"slices"
 
-	"github.com/pdesur/pdesur"
 	"github.com/pdesur/pdesur/internal/fault"
 	"github.com/pdesur/pdesur/mesh"
 	"github.com/pdesur/pdesur/model"
-	"github.com/pdesur/pdesur/model/internal/modes"
-	"github.com/pdesur/pdesur/optimize"
-	"github.com/pdesur/pdesur/rounding"
+	"github.com/pdesur/pdesur/model/reduced"
 )
 
 // Config describes a problem.
@@ -43,123 +41,67 @@ type Config struct {
 	Relaxation model.Relaxation
 }
 
-// problem is a Config on one mesh.
-type problem struct {
-	Config
-	table    *modes.Table
-	waves    *scattering
-	relaxed  []float64 // the relaxed material, and before that the start
-	given    func(dst []float64, cells []int32)
-	warnings []string // about the coarser meshes
-}
+// defaultTolerance is loose, since the objective keeps falling slowly for thousands of iterations.
+const defaultTolerance = 2e-4
+
+// huge keeps the products of wave numbers and contrast finite.
+const huge = 1e50
 
 // New discretises a problem.
 func New(ctx context.Context, c Config) (model.Problem, error) {
 	switch {
 	case c.Mesh == nil || c.Mesh.Dim() < 2:
 		return nil, fault.New("domain", "the equation needs a domain of dimension 2 or 3")
-	case len(c.Wavenumbers) == 0 || !(slices.Min(c.Wavenumbers) > 1e-50 && slices.Max(c.Wavenumbers) < 1e50):
+	case len(c.Wavenumbers) == 0 || !(slices.Min(c.Wavenumbers) > 1/huge && slices.Max(c.Wavenumbers) < huge):
 		return nil, fault.New("equation.wavenumber", "give at least one wave number, each positive and finite")
 	case len(c.Angles) == 0 || !(slices.Max(c.Angles)-slices.Min(c.Angles) < math.Inf(1)):
 		return nil, fault.New("equation.angle", "give at least one angle, each finite")
-	case !(math.Abs(c.Contrast) < 1e50):
+	case !(math.Abs(c.Contrast) < huge):
 		return nil, fault.New("equation.contrast", "it is %g; give a finite number", c.Contrast)
 	case c.PML && c.Mesh.Shape() == nil:
 		return nil, fault.New("equation.radiation", `pml needs a box; use "robin" on a mesh`)
-	case c.Relaxation.Solver == model.Newton:
-		return nil, fault.New("relaxation.solver", "newton is for convex models; use auto or lbfgsb")
 	}
-	if err := modes.Check(&c.Relaxation); err != nil {
-		return nil, err
-	}
-	// The objective keeps falling slowly for thousands of iterations.
-	c.Relaxation.Tolerance = cmp.Or(c.Relaxation.Tolerance, 2e-4)
-	p, err := c.on(ctx, c.Mesh)
+	c.Relaxation.Tolerance = cmp.Or(c.Relaxation.Tolerance, defaultTolerance)
+	return reduced.New(ctx, reduced.Config{
+		Mesh: c.Mesh, Discretise: c.discretise, Control: c.Control, Relaxation: c.Relaxation,
+	})
+}
+
+// discretise gives a fused model: one factorisation serves the state and the adjoint of all
+// angles of a wave number, and only one is held at a time.
+func (c Config) discretise(ctx context.Context, d reduced.Domain) (*reduced.Model, error) {
+	c.Mesh = d.Mesh
+	s, err := newScattering(ctx, &c, d.Controlled)
 	if err != nil {
 		return nil, err
 	}
-	return p, nil
+	hooks := reduced.Hooks{Arrays: s.arrays, Compare: s.compare, Release: s.release}
+	if n := c.nodesPerWavelength(d); n < resolved {
+		hooks.Warnings = []string{fmt.Sprintf(
+			"the mesh has %.1f nodes a wavelength, and under about %d the wave is not resolved; refine it", n, resolved)}
+	}
+	return &reduced.Model{Fused: s.solve, FusedSolves: 2 * len(c.Wavenumbers) * len(c.Angles), Hooks: hooks}, nil
 }
 
-func (c Config) on(ctx context.Context, m *mesh.Mesh) (p *problem, err error) {
-	c.Mesh = m
-	p = &problem{Config: c}
-	if p.table, err = modes.New(m, c.Control); err != nil {
-		return nil, err
+// resolved is the usual rule of thumb for linear elements, in nodes a wavelength.
+const resolved = 10
+
+// nodesPerWavelength is 2π/(k·h·√(1 + q·w)) in the densest material.
+func (c *Config) nodesPerWavelength(d reduced.Domain) float64 {
+	m, shape := d.Mesh, d.Mesh.Shape()
+	low, high := m.Bounds()
+	width := 0.0
+	for a, n := range shape {
+		width = max(width, (high[a]-low[a])/float64(n))
 	}
-	if c.Relaxation.Weights != nil {
-		p.relaxed = make([]float64, p.cells())
-		if p.given, err = p.table.Given(p.relaxed, c.Relaxation.Weights); err != nil {
-			return nil, err
+	dim, least := float64(m.Dim()), math.Inf(1)
+	for cell := range m.Count(mesh.Cells) {
+		if shape == nil {
+			width = math.Pow(m.Volume(cell)*dim*(dim-1), 1/dim) // of the cube that dim! such simplices fill
 		}
+		thinnest, thickest := d.Range(cell)
+		index := math.Sqrt(1 + max(0, c.Contrast*thinnest, c.Contrast*thickest))
+		least = min(least, 2*math.Pi/(width*index))
 	}
-	p.waves, err = newScattering(ctx, &p.Config, p.table.Active)
-	return p, err
-}
-
-func (p *problem) cells() int { return p.Mesh.Count(mesh.Cells) }
-
-func (p *problem) Layout() pdesur.Layout { return p.table.Layout }
-
-func (p *problem) expand(control []rounding.Mode) []float64 {
-	w := make([]float64, len(control))
-	p.table.Expand(w, control)
-	return w
-}
-
-func score(objective float64) pdesur.Score {
-	return pdesur.Score{Objective: objective, Tracking: &objective, Cost: new(0.0)}
-}
-
-func (p *problem) Evaluate(ctx context.Context, control []rounding.Mode) (pdesur.Score, error) {
-	value, err := p.waves.solve(ctx, nil, p.expand(control))
-	s := score(value)
-	s.StateErrorL2, s.StateErrorH1 = p.waves.errors()
-	return s, err
-}
-
-func (p *problem) Score(ctx context.Context, w []float64) (pdesur.Score, error) {
-	w, err := p.table.Restrict(w)
-	if err != nil {
-		return pdesur.Score{}, err
-	}
-	value, err := p.waves.solve(ctx, nil, w)
-	return score(value), err
-}
-
-func (p *problem) Sensitivity(ctx context.Context, slopes []float64, control []rounding.Mode) (pdesur.Score, error) {
-	gradient := make([]float64, len(control))
-	value, err := p.waves.solve(ctx, gradient, p.expand(control))
-	p.table.Slopes(slopes, gradient, func(float64) float64 { return 0 })
-	return score(value), err
-}
-
-func (p *problem) View(ctx context.Context, control []rounding.Mode) ([]mesh.Array, error) {
-	w := p.expand(control)
-	if _, err := p.waves.solve(ctx, nil, w); err != nil {
-		return nil, err
-	}
-	arrays := append(p.waves.arrays(), mesh.Array{Name: "control", At: mesh.Cells, Values: w})
-	if p.relaxed != nil {
-		arrays = append(arrays, mesh.Array{Name: "relaxed_control", At: mesh.Cells, Values: p.relaxed})
-	}
-	return arrays, nil
-}
-
-func (p *problem) CheckGradient(ctx context.Context) (float64, error) {
-	w, volumes, scale := p.table.Interior()
-	return optimize.CheckGradient(ctx, p.waves.solve, w, volumes, scale)
-}
-
-func (p *problem) Refine(ctx context.Context) (pdesur.Problem, error) {
-	m, err := p.Mesh.Refine()
-	if err != nil {
-		return nil, fault.In("domain.max_level", err)
-	}
-	fine, err := p.on(ctx, m)
-	if err != nil {
-		return nil, err
-	}
-	fine.startFrom(p)
-	return fine, nil
+	return least / slices.Max(c.Wavenumbers)
 }

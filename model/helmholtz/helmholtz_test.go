@@ -29,11 +29,15 @@ func config(m *mesh.Mesh) Config {
 	return Config{Mesh: m, Wavenumbers: []float64{4}, Angles: []float64{0}, Contrast: 0.75, Control: model.Levels(0, 1)}
 }
 
+func scatteringOf(t *testing.T, c Config) *scattering {
+	return must(newScattering(t.Context(), &c, func(int) bool { return true }))
+}
+
 // rootMeanSquare compares a field on the mesh that the problem was given with an exact one.
 func rootMeanSquare(s *scattering, got []complex128, want func(p [3]float64) complex128) float64 {
-	sum, n := 0.0, s.inner.Count(mesh.Nodes)
+	sum, n := 0.0, s.padding.inner.Count(mesh.Nodes)
 	for v := range n {
-		sum += math.Pow(cmplx.Abs(got[s.index(mesh.Nodes, v)]-want(s.inner.Point(mesh.Nodes, v))), 2)
+		sum += math.Pow(cmplx.Abs(got[s.padding.index(mesh.Nodes, v)]-want(s.padding.inner.Point(mesh.Nodes, v))), 2)
 	}
 	return math.Sqrt(sum / float64(n))
 }
@@ -45,13 +49,13 @@ func TestManufacturedSolutionConvergesAtRateTwo(t *testing.T) {
 		exact := func(p [3]float64) complex128 { return cmplx.Rect(1, k*(p[0]*p[0]+p[1]*p[1]+p[2]*p[2])/2) }
 		var errors []float64
 		for _, n := range []int{84 - 24*dim, 168 - 48*dim} {
-			s := must(config(cube(dim, n)).on(t.Context(), cube(dim, n))).waves
-			must(s.solve(t.Context(), nil, slices.Repeat([]float64{w}, s.inner.Count(mesh.Cells))))
-			x := make([]complex128, s.inner.Count(mesh.Nodes))
+			s := scatteringOf(t, config(cube(dim, n)))
+			must(s.solve(t.Context(), nil, slices.Repeat([]float64{w}, s.padding.inner.Count(mesh.Cells))))
+			x := make([]complex128, s.padding.inner.Count(mesh.Nodes))
 			for i := range x {
-				columns, masses, _ := s.pattern.Row(i)
+				columns, masses, _ := s.operator.pattern.Row(i)
 				for l, j := range columns {
-					p := s.inner.Point(mesh.Nodes, int(j))
+					p := s.padding.inner.Point(mesh.Nodes, int(j))
 					x[i] += complex(masses[l], 0) * exact(p) * complex(k*k*(p[0]*p[0]+p[1]*p[1]+p[2]*p[2]-1-0.75*w), -k*float64(dim))
 				}
 			}
@@ -96,7 +100,7 @@ func TestAbsorbingLayerConvergesToTheBesselSeries(t *testing.T) {
 	errorAt := func(n int, pml bool) float64 {
 		c := config(cube(2, n))
 		c.PML = pml
-		s := must(c.on(t.Context(), c.Mesh)).waves
+		s := scatteringOf(t, c)
 		// Each cell holds the share of it that lies in the disc.
 		must(s.solve(t.Context(), nil, must(c.Mesh.Sample(mesh.Func(func(x, y, _ float64) float64 {
 			return min(1, max(0, 0.5+(0.4-math.Hypot(x, y))*float64(n)/2))

@@ -9,6 +9,7 @@ import (
 	"slices"
 
 	"github.com/pdesur/pdesur/fem"
+	"github.com/pdesur/pdesur/internal/digits"
 	"github.com/pdesur/pdesur/internal/kernel"
 	"github.com/pdesur/pdesur/internal/parallel"
 	"github.com/pdesur/pdesur/linalg"
@@ -21,10 +22,18 @@ type padding struct {
 	shape, cells []int // of the inner box, and of the layer; nil without one
 }
 
+const (
+	// leastLayer is the number of cells below which the layer itself reflects.
+	leastLayer = 8
+	// attenuation is by how much a wave that crosses the layer twice is damped.
+	attenuation = 1e6
+)
+
 // newPadding makes the layer half the longest wavelength thick, but no thicker
-// than the box, and at least eight cells.
+// than the box, and at least leastLayer cells.
 func newPadding(c *Config) (p padding, err error) {
-	if p = (padding{inner: c.Mesh, outer: c.Mesh}); !c.PML {
+	p = padding{inner: c.Mesh, outer: c.Mesh}
+	if !c.PML {
 		return p, nil
 	}
 	low, high := c.Mesh.Bounds()
@@ -33,7 +42,8 @@ func newPadding(c *Config) (p padding, err error) {
 	p.shape = c.Mesh.Shape()
 	for a, n := range p.shape {
 		h := (high[a] - low[a]) / float64(n)
-		extra := max(8, int(min(float64(n)/2, math.Ceil(math.Pi/slices.Min(c.Wavenumbers)/h))))
+		halfWave := math.Ceil(math.Pi / slices.Min(c.Wavenumbers) / h)
+		extra := max(leastLayer, int(min(float64(n)/2, halfWave)))
 		p.cells, counts = append(p.cells, extra), append(counts, n+2*extra)
 		intervals = append(intervals, [2]float64{low[a] - float64(extra)*h, high[a] + float64(extra)*h})
 	}
@@ -56,15 +66,15 @@ func (p *padding) index(at mesh.Site, i int) int {
 	return out
 }
 
-// stretch returns the complex factor on each coordinate in a cell. The damping
-// grows quadratically, so that a wave that crosses the layer twice keeps 1e-6.
+// stretch returns the complex factor on each coordinate in a cell. It is 1 + iσ/k, where
+// σ grows with the square of the depth, and 2·∫σ = log(attenuation).
 func (p *padding) stretch(cell int, k float64) (s [3]complex128) {
 	low, high := p.inner.Bounds()
 	edge, _ := p.outer.Bounds()
 	for a, x := range p.outer.Point(mesh.Cells, cell) {
 		if s[a] = 1; a < len(p.cells) {
 			thickness, depth := low[a]-edge[a], max(0, low[a]-x, x-high[a])
-			s[a] += complex(0, 1.5*math.Log(1e6)*depth*depth/(k*thickness*thickness*thickness))
+			s[a] += complex(0, 1.5*math.Log(attenuation)*depth*depth/(k*thickness*thickness*thickness))
 		}
 	}
 	return s
@@ -99,40 +109,58 @@ type operator struct {
 	values        []complex128
 	factor        *linalg.LDL[complex128]
 	rhs, residual []complex128
-	solves        int
 }
+
+// Residuals, relative to the terms that cancel in them, and the rounds of refinement.
+const (
+	wantedResidual, acceptedResidual = 1e-12, 1e-10
+	// After a few rounds no more is gained, and the larger residual is accepted.
+	usefulRounds, maxRounds = 3, 8
+)
 
 // solve replaces x by the solution. The matrix is indefinite and factorised
 // without pivoting, so it checks the residual and refines.
 func (o *operator) solve(ctx context.Context, x []complex128) error {
-	const wanted, accepted = 1e-12, 1e-10 // relative to the terms that cancel in it
-	o.solves++
 	copy(o.rhs, x)
 	o.factor.Solve(x)
 	for round := 0; ctx.Err() == nil; round++ {
-		sums := parallel.Sums(len(x), 2048, func(lo, hi int) (s [4]float64) {
-			for i := lo; i < hi; i++ {
-				columns, _, first := o.pattern.Row(i)
-				values, r := o.values[first:][:len(columns)], o.rhs[i]
-				size := square(r)
-				for k, j := range columns {
-					term := values[k] * x[j]
-					r, size = r-term, size+square(term)
-				}
-				o.residual[i], s[0], s[1] = r, s[0]+square(r), s[1]+size
-			}
-			return s
-		})
-		switch {
-		case sums[0] <= wanted*wanted*sums[1] || round >= 3 && sums[0] <= accepted*accepted*sums[1]:
+		switch relative := o.setResidual(x); {
+		case relative <= wantedResidual || round >= usefulRounds && relative <= acceptedResidual:
 			return nil
-		case round == 8:
-			return fmt.Errorf("%w: a relative residual of %.1e remains; change the wave number slightly", errUnsolved, math.Sqrt(sums[0]/sums[1]))
+		case round == maxRounds:
+			return fmt.Errorf("%w: a relative residual of %.1e remains; change the wave number slightly",
+				errUnsolved, relative)
 		}
 		o.factor.Solve(o.residual)
 		kernel.ComplexAxpy(x, 1, o.residual)
 	}
 	return ctx.Err()
+}
+
+// setResidual sets residual = rhs − A·x, and returns its norm relative to that of its terms.
+func (o *operator) setResidual(x []complex128) float64 {
+	type squares struct{ residual, terms float64 }
+	var total squares
+	for _, part := range parallel.Map(len(x), rowGrain, func(lo, hi int) (sum squares) {
+		for i := lo; i < hi; i++ {
+			columns, _, first := o.pattern.Row(i)
+			values, r := o.values[first:][:len(columns)], o.rhs[i]
+			size := square(r)
+			for k, j := range columns {
+				term := values[k] * x[j]
+				r -= term
+				size += square(term)
+			}
+			o.residual[i] = r
+			sum.residual += square(r)
+			sum.terms += size
+		}
+		return sum
+	}) {
+		total.residual += part.residual
+		total.terms += part.terms
+	}
+	return math.Sqrt(digits.Relative(total.residual, total.terms))
 }
 
 var errUnsolved = errors.New("the Helmholtz equation could not be solved")
@@ -143,7 +171,7 @@ func square(z complex128) float64 { return real(z)*real(z) + imag(z)*imag(z) }
 func planeWave(m *mesh.Mesh, k, angle float64) []complex128 {
 	wave := kernel.Make[complex128](m.Count(mesh.Nodes))
 	sin, cos := math.Sincos(angle)
-	parallel.For(len(wave), 2048, func(lo, hi int) {
+	parallel.For(len(wave), rowGrain, func(lo, hi int) {
 		for v := lo; v < hi; v++ {
 			p := m.Point(mesh.Nodes, v)
 			wave[v] = cmplx.Rect(1, k*(p[0]*cos+p[1]*sin))

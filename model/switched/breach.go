@@ -5,8 +5,6 @@ import (
 	"fmt"
 	"math"
 	"slices"
-
-	"github.com/pdesur/pdesur/optimize"
 )
 
 // breach is the worst violation of one constraint in a simulation.
@@ -43,24 +41,17 @@ const farViolation = 1e-3
 // most, if that is by much. It looks where the relaxation imposes them: at the ends of
 // the intervals.
 func (p *problem) farFromFeasible(r *run) *breach {
-	st, m := newStepper(&p.Config, p.scheme), len(p.Modes)
-	path := p.vanishing
-	if p.Outer {
-		path = p.summed
-	}
+	st, m := newStepper(&p.config, p.scheme), p.modes()
+	path := p.path()
 	var worst *breach
-	most, value := max(farViolation, 2*p.Relaxation.Tolerance), make([]float64, 1)
+	most := max(farViolation, 2*p.config.Relaxation.Tolerance)
 	check := func(list []condition, sizes []float64, k, end int) {
 		controls := p.controls[k*p.stride():]
-		t, _ := p.interval(end)
+		t, _ := p.config.interval(end)
 		st.begin(r.states[end*st.nx:][:st.nx], controls[:m], controls[m:], false)
 		for j := range list {
 			c := &list[j]
-			st.evaluate(value, c, t)
-			amount := -value[0] * c.scale
-			if c.kind == optimize.Equality {
-				amount = math.Abs(amount)
-			}
+			amount := st.violation(c, t) * c.scale
 			if amount > most*sizes[j] {
 				most, worst = amount/sizes[j], &breach{name: c.name, amount: amount, at: t}
 			}
@@ -82,7 +73,7 @@ const sizeSamples = 32
 // typicalSizes returns by how much each condition would change along a simulation
 // if the states and controls changed by their own size.
 func (p *problem) typicalSizes(list []condition, r *run) []float64 {
-	st, m := newStepper(&p.Config, p.scheme), len(p.Modes)
+	st, m := newStepper(&p.config, p.scheme), p.modes()
 	states := make([]float64, st.nx)
 	for i, x := range r.states {
 		states[i%st.nx] = max(states[i%st.nx], math.Abs(x))
@@ -92,7 +83,7 @@ func (p *problem) typicalSizes(list []condition, r *run) []float64 {
 	for j, c := range list {
 		c.scale = 1
 		for k := 0; k <= p.intervals(); k += 1 + p.intervals()/sizeSamples {
-			t, _ := p.interval(k)
+			t, _ := p.config.interval(k)
 			st.begin(r.states[k*st.nx:][:st.nx], ones, p.controls[m:], true)
 			st.evaluate(row, &c, t)
 			// |c| + Σ |∂c/∂x|·max|x| + Σ |∂c/∂u|·(range of u)
@@ -103,7 +94,7 @@ func (p *problem) typicalSizes(list []condition, r *run) []float64 {
 			for _, slope := range row[1+st.nx+m:] {
 				size += math.Abs(slope)
 			}
-			if size > sizes[j] && size < 1e100 {
+			if size > sizes[j] && size < huge {
 				sizes[j] = size
 			}
 		}

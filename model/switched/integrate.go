@@ -10,8 +10,8 @@ import (
 
 // scheme is an integrator, and how many steps it takes on each interval.
 type scheme struct {
-	*tableau
-	steps int
+	tableau *tableau
+	steps   int
 }
 
 // tableau is a Runge-Kutta method whose matrix is lower triangular.
@@ -20,12 +20,23 @@ type tableau struct {
 	b, c []float64
 }
 
+// gamma is the root of 6γ³ − 18γ² + 9γ − 1 that makes Alexander's method L-stable.
 const gamma = 0.43586652150845899942
 
 var (
-	explicit = &tableau{[][]float64{{0}, {0.5, 0}, {0, 0.5, 0}, {0, 0, 1, 0}}, []float64{1.0 / 6, 1.0 / 3, 1.0 / 3, 1.0 / 6}, []float64{0, 0.5, 0.5, 1}}
+	// explicit is the classical method of order 4.
+	explicit = &tableau{
+		a: [][]float64{{0}, {0.5, 0}, {0, 0.5, 0}, {0, 0, 1, 0}},
+		b: []float64{1.0 / 6, 1.0 / 3, 1.0 / 3, 1.0 / 6},
+		c: []float64{0, 0.5, 0.5, 1},
+	}
+	// implicit is Alexander's method of order 3. Its last stage is the end of the step.
 	lastRow  = []float64{(-6*gamma*gamma + 16*gamma - 1) / 4, (6*gamma*gamma - 20*gamma + 5) / 4, gamma}
-	implicit = &tableau{[][]float64{{gamma}, {(1 - gamma) / 2, gamma}, lastRow}, lastRow, []float64{gamma, (1 + gamma) / 2, 1}}
+	implicit = &tableau{
+		a: [][]float64{{gamma}, {(1 - gamma) / 2, gamma}, lastRow},
+		b: lastRow,
+		c: []float64{gamma, (1 + gamma) / 2, 1},
+	}
 )
 
 // stepper integrates over one interval. It serves one goroutine.
@@ -34,8 +45,8 @@ var (
 // own running cost. Where derivatives are wanted, each entry is followed by those
 // with respect to the first state, the weights and the scaled continuous controls.
 type stepper struct {
-	*Config
-	scheme
+	config     *Config
+	scheme     scheme
 	nx, nu, nz int
 	width      int // 1, or 1+nz with derivatives
 
@@ -55,11 +66,13 @@ func newStepper(c *Config, s scheme) *stepper {
 	nz := nx + len(c.Modes) + nu
 	vector := func() []float64 { return make([]float64, (nx+2)*(1+nz)) }
 	st := &stepper{
-		Config: c, scheme: s, nx: nx, nu: nu, nz: nz, point: make([]float64, nx+nu), y: vector(), base: vector(),
-		rate: make([]float64, nx+2), partial: vector(), values: make([]float64, nx), gradient: make([]float64, nx*(nx+nu)),
+		config: c, scheme: s, nx: nx, nu: nu, nz: nz,
+		point: make([]float64, nx+nu), y: vector(), base: vector(),
+		rate: make([]float64, nx+2), partial: vector(),
+		values: make([]float64, nx), gradient: make([]float64, nx*(nx+nu)),
 		lu: blas64.General{Rows: nx, Cols: nx, Stride: nx, Data: make([]float64, nx*nx)}, pivots: make([]int, nx),
 	}
-	for range s.b {
+	for range s.tableau.b {
 		st.slopes = append(st.slopes, vector())
 	}
 	return st
@@ -76,7 +89,7 @@ func (s *stepper) begin(x, weights, controls []float64, derivatives bool) {
 			s.y[i*s.width+1+i] = 1
 		}
 	}
-	for j, u := range s.Continuous {
+	for j, u := range s.config.Continuous {
 		s.point[s.nx+j] = u.Lower + controls[j]*(u.Upper-u.Lower)
 	}
 }
@@ -87,7 +100,7 @@ func (s *stepper) moveTo(y []float64) {
 	}
 }
 
-// add adds a function with n entries, times a mode's weight (1 for mode -1), to
+// add adds a function with n entries, times a mode's weight (1 for allModes), to
 // the right-hand side from a row on.
 func (s *stepper) add(f Func, row, n, mode int, t float64, derivatives bool) {
 	weight, columns := 1.0, s.nx+s.nu
@@ -107,6 +120,7 @@ func (s *stepper) add(f Func, row, n, mode int, t float64, derivatives bool) {
 		if weight != 0 {
 			s.rate[row+i] += weight * v
 		}
+		// A mode that is off may be undefined here, and then has no derivative.
 		if !derivatives || weight == 0 && v-v != 0 {
 			continue
 		}
@@ -116,21 +130,21 @@ func (s *stepper) add(f Func, row, n, mode int, t float64, derivatives bool) {
 		for j, g := range gradient[i*columns:][:s.nx] {
 			partial[j] += weight * g
 		}
-		for j, u := range s.Continuous {
+		for j, u := range s.config.Continuous {
 			partial[s.nz-s.nu+j] += weight * gradient[i*columns+s.nx+j] * (u.Upper - u.Lower)
 		}
 	}
 }
 
-// blend evaluates the right-hand side at s.point.
+// blend evaluates the right-hand side Σ αᵢ·fᵢ at s.point.
 func (s *stepper) blend(t float64, derivatives bool) {
 	if clear(s.rate); derivatives {
 		clear(s.partial)
 	}
-	s.add(s.Running, s.nx, 1, -1, t, derivatives)
-	for i := range s.Modes {
-		s.add(s.Modes[i].Rates, 0, s.nx, i, t, derivatives)
-		s.add(s.Modes[i].Running, s.nx+1, 1, i, t, derivatives)
+	s.add(s.config.Running, s.nx, 1, allModes, t, derivatives)
+	for i := range s.config.Modes {
+		s.add(s.config.Modes[i].Rates, 0, s.nx, i, t, derivatives)
+		s.add(s.config.Modes[i].Running, s.nx+1, 1, i, t, derivatives)
 	}
 }
 
@@ -141,6 +155,7 @@ func (s *stepper) chain(dst []float64, row int, y []float64) {
 		return
 	}
 	partial, out := s.partial[row*s.nz:][:s.nz], dst[1:s.width]
+	// df/dzⱼ = Σᵢ ∂f/∂xᵢ·dxᵢ/dzⱼ, plus ∂f/∂zⱼ for a weight or a continuous control.
 	for j := range out {
 		sum := partial[j]
 		if j < s.nx {
@@ -164,9 +179,11 @@ func (s *stepper) scalar(dst []float64, f Func, mode int, t float64) {
 
 // step advances y from t to t+h.
 func (s *stepper) step(t, h float64) {
-	size := (s.nx + 2) * s.width
+	const inside = 1e-9 // of the step
+	method, size := s.scheme.tableau, (s.nx+2)*s.width
 	base := s.base[:s.nx*s.width]
-	for i, row := range s.a {
+	for i, row := range method.a {
+		// The stage is Xᵢ = base + h·aᵢᵢ·f(Xᵢ), with base = y + h·Σ aᵢⱼ·slopeⱼ over the earlier ones.
 		copy(base, s.y)
 		for j, a := range row[:i] {
 			for l := 0; l < len(base) && a != 0; l++ {
@@ -175,7 +192,7 @@ func (s *stepper) step(t, h float64) {
 		}
 		s.moveTo(base)
 		// Stay just inside the step, so that a jump in time at its ends does no harm.
-		at := t + min(max(s.c[i], 1e-9), 1-1e-9)*h
+		at := t + min(max(method.c[i], inside), 1-inside)*h
 		if row[i] == 0 {
 			s.blend(at, s.width > 1)
 		} else {
@@ -185,7 +202,8 @@ func (s *stepper) step(t, h float64) {
 			s.chain(s.slopes[i][r*s.width:], r, base)
 		}
 	}
-	for j, b := range s.b {
+	// y ← y + h·Σ bⱼ·slopeⱼ
+	for j, b := range method.b {
 		for l, v := range s.slopes[j][:size] {
 			s.y[l] += h * b * v
 		}
@@ -195,8 +213,12 @@ func (s *stepper) step(t, h float64) {
 // solveStage solves X = base + h·f(X) by Newton's method. It leaves the
 // right-hand side at X, and the derivatives of X in base.
 func (s *stepper) solveStage(t, h float64) {
-	nx, change := s.nx, s.slopes[len(s.slopes)-1][:s.nx]
+	// Convergence is quadratic, so after a step below √ε the error is rounding.
+	const maxIterations, smallStep = 40, 1e-8
+	nx := s.nx
+	change := s.slopes[len(s.slopes)-1][:nx] // the last stage's slope is not set yet
 	for iteration, converged := 0, false; ; iteration++ {
+		// (I − h·∂f/∂x)·change = base + h·f(X) − X
 		s.blend(t, true)
 		for i := range nx {
 			for j, p := range s.partial[i*s.nz:][:nx] {
@@ -205,7 +227,7 @@ func (s *stepper) solveStage(t, h float64) {
 			s.lu.Data[i*nx+i]++
 			change[i] = s.base[i*s.width] + h*s.rate[i] - s.point[i]
 		}
-		if iteration == 40 || !lapack64.Getrf(s.lu, s.pivots) {
+		if iteration == maxIterations || !lapack64.Getrf(s.lu, s.pivots) {
 			s.rate[0] = math.NaN()
 			return
 		}
@@ -216,16 +238,19 @@ func (s *stepper) solveStage(t, h float64) {
 		converged = true
 		for i, d := range change {
 			s.point[i] += d
-			converged = converged && math.Abs(d) <= 1e-8*(math.Abs(s.point[i])+math.Abs(s.base[i*s.width])+h*math.Abs(s.rate[i]))
+			size := math.Abs(s.point[i]) + math.Abs(s.base[i*s.width]) + h*math.Abs(s.rate[i])
+			converged = converged && math.Abs(d) <= smallStep*size
 		}
 	}
 	if s.width == 1 {
 		return
 	}
+	// (I − h·∂f/∂x)·dX = d base + h·∂f/∂(weights, controls)
 	for i := range nx {
 		for j := nx; j < s.nz; j++ {
 			s.base[i*s.width+1+j] += h * s.partial[i*s.nz+j]
 		}
 	}
-	lapack64.Getrs(blas.NoTrans, s.lu, blas64.General{Rows: nx, Cols: s.nz, Stride: s.width, Data: s.base[1:]}, s.pivots)
+	derivatives := blas64.General{Rows: nx, Cols: s.nz, Stride: s.width, Data: s.base[1:]}
+	lapack64.Getrs(blas.NoTrans, s.lu, derivatives, s.pivots)
 }

@@ -13,6 +13,7 @@
 package switched
 
 import (
+	"cmp"
 	"context"
 	"math"
 	"slices"
@@ -20,7 +21,7 @@ import (
 	"github.com/pdesur/pdesur/internal/fault"
 	"github.com/pdesur/pdesur/mesh"
 	"github.com/pdesur/pdesur/model"
-	"github.com/pdesur/pdesur/model/internal/modes"
+	"github.com/pdesur/pdesur/model/internal/relax"
 	"github.com/pdesur/pdesur/rounding"
 )
 
@@ -99,11 +100,17 @@ func New(_ context.Context, c Config) (model.Problem, error) {
 	return p, nil
 }
 
+func (c *Config) integrationError() float64 {
+	const usual = 1e-6
+	return cmp.Or(c.IntegrationError, usual)
+}
+
 func (c *Config) check() error {
+	blownUp := func(s State) bool { return !(math.Abs(s.Initial) < huge) }
 	switch {
 	case c.Mesh == nil || c.Mesh.Dim() != 1:
 		return fault.New("domain", "a switched system needs an interval of time")
-	case len(c.States) == 0 || slices.ContainsFunc(c.States, func(s State) bool { return !(math.Abs(s.Initial) < 1e100) }):
+	case len(c.States) == 0 || slices.ContainsFunc(c.States, blownUp):
 		return fault.New("states", "give at least one state, each with a finite initial value")
 	case len(c.Modes) < 2 || slices.ContainsFunc(c.Modes, func(m Mode) bool { return m.Rates == nil }):
 		return fault.New("mode", "give at least two modes, each with its rates")
@@ -117,9 +124,9 @@ func (c *Config) check() error {
 		return fault.New("relaxation.solver", "lbfgsb cannot keep weights on the simplex; use auto or newton")
 	}
 	for _, u := range c.Continuous {
-		if !(u.Lower <= u.Upper && u.Upper-u.Lower < 1e100) {
+		if !(u.Lower <= u.Upper && u.Upper-u.Lower < huge) {
 			return fault.New("continuous."+u.Name, "the bounds are %g and %g; give finite ones, the lower first", u.Lower, u.Upper)
 		}
 	}
-	return modes.Check(&c.Relaxation)
+	return relax.Check(&c.Relaxation)
 }

@@ -1,0 +1,206 @@
+package report
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/pdesur/pdesur"
+	"github.com/pdesur/pdesur/cmd/pdesur/internal/figure"
+	"github.com/pdesur/pdesur/mesh"
+	"github.com/pdesur/pdesur/rounding"
+)
+
+// pictureNames are those of the files that show the solution.
+var pictureNames = []string{"relaxed_control", "control", "state", "target"}
+
+// drawing is a figure that is yet to be drawn.
+type drawing struct {
+	file, caption string
+	draw          func() []byte
+}
+
+func span(arrays ...*mesh.Array) (low, high float64) {
+	low, high = math.Inf(1), math.Inf(-1)
+	for _, a := range arrays {
+		if a != nil {
+			low, high = min(low, slices.Min(a.Values)), max(high, slices.Max(a.Values))
+		}
+	}
+	return low, high
+}
+
+// slices cuts a 3-D mesh twice, through the centre of the control's activity.
+func (o *Output) slices() map[string]*figure.Slice {
+	if o.mesh.Dim() == 2 {
+		return map[string]*figure.Slice{"": figure.NewSlice(o.mesh, 2, 0)}
+	}
+	var centre [3]float64
+	total := 0.0
+	for cell, v := range o.control().Values {
+		const floor = 1e-100 // gives a control that is zero the centre of the domain
+		weight := (math.Abs(v) + floor) * o.mesh.Volume(cell)
+		total += weight
+		for a, x := range o.mesh.Point(mesh.Cells, cell) {
+			centre[a] += weight / total * (x - centre[a])
+		}
+	}
+	return map[string]*figure.Slice{"": figure.NewSlice(o.mesh, 2, centre[2]), "_side": figure.NewSlice(o.mesh, 1, centre[1])}
+}
+
+// modePicture colours the modes as their values are coloured, if that tells them apart.
+func (o *Output) modePicture(title string, control []rounding.Mode) figure.Picture {
+	p := figure.Picture{Title: title, Array: modeArray(control), Modes: o.ModeNames, High: 1}
+	p.Low = float64(min(0, slices.Min(control)))
+	rank := o.Problem.Layout().Rank
+	sorted := slices.Sorted(slices.Values(rank))
+	width, apart := sorted[len(sorted)-1]-sorted[0], true
+	for i := 1; i < len(sorted); i++ {
+		apart = apart && sorted[i]-sorted[i-1] > width/float64(4*len(sorted))
+	}
+	for i, v := range rank {
+		if p.Shades = append(p.Shades, float64(i)/float64(len(rank)-1)); apart {
+			p.Shades[i] = (v - sorted[0]) / width
+		}
+	}
+	return p
+}
+
+// fieldPicture shows an array on a scale that also holds some others.
+func fieldPicture(title string, a *mesh.Array, others ...*mesh.Array) figure.Picture {
+	p := figure.Picture{Title: strings.ToUpper(title[:1]) + title[1:], Array: *a}
+	p.Low, p.High = span(append(others, a)...)
+	return p
+}
+
+// fieldPictures returns one for each of pictureNames, as far as the model has fields to show.
+func (o *Output) fieldPictures() []figure.Picture {
+	relaxed := append(o.withRole(mesh.AsControl, true), o.control())[0]
+	list := []figure.Picture{
+		fieldPicture("relaxed control", relaxed, o.control()), o.modePicture("Rounded control", o.Control),
+	}
+	states, targets := o.withRole(mesh.AsState, false), o.withRole(mesh.AsTarget, false)
+	for _, state := range states {
+		// A state shares the target's scale unless that would flatten it.
+		own, shared := fieldPicture(state.Title, state), fieldPicture(state.Title, state, targets...)
+		if low, high := span(state); 2*(high-low) < shared.High-shared.Low {
+			shared = own
+		}
+		list = append(list, shared)
+	}
+	for _, target := range targets {
+		list = append(list, fieldPicture(target.Title, target, states...))
+	}
+	for _, a := range o.withRole(mesh.AsField, false) {
+		list = append(list, fieldPicture(a.Title, a))
+	}
+	return list[:min(len(list), len(pictureNames))]
+}
+
+// inSpace returns the pictures of the solution, and a frame for each level.
+func (o *Output) inSpace() (pictures, frames []drawing) {
+	list := o.fieldPictures()
+	cuts := o.slices()
+	for _, suffix := range []string{"", "_side"}[:len(cuts)] {
+		for i, p := range list {
+			draw := func() []byte { return p.PNG(cuts[suffix]) }
+			pictures = append(pictures, drawing{file: pictureNames[i] + suffix + ".png", caption: p.Title, draw: draw})
+		}
+	}
+	for i, l := range o.Levels {
+		frames = append(frames, drawing{"", levelCaption(&l), func() []byte {
+			return o.modePicture(fmt.Sprint("Rounded on level ", l.Level), o.ControlAt(i)).PNG(cuts[""])
+		}})
+	}
+	return pictures, frames
+}
+
+func levelCaption(l *pdesur.Level) string {
+	return fmt.Sprintf("Level %d: %d cells, objective %.7e, delta %.2e", l.Level, l.Cells, l.Objective, l.Delta)
+}
+
+// inTime is inSpace for trajectories.
+func (o *Output) inTime() (pictures, frames []drawing) {
+	times := make([]float64, o.mesh.Count(mesh.Nodes))
+	for i := range times {
+		times[i] = o.mesh.Point(mesh.Nodes, i)[0]
+	}
+	modes := func(title string, a mesh.Array) *figure.Chart {
+		series := []figure.Series{{X: times, Y: a.Values, Steps: true}}
+		return &figure.Chart{Title: title, X: "t", Y: "mode", YNames: o.ModeNames, Series: series}
+	}
+	relaxed := o.chart("Relaxed control", times, func(a *mesh.Array) bool {
+		return a.Role == mesh.AsWeight || a.Role == mesh.AsControl && a.Relaxed
+	})
+	if o.withRole(mesh.AsWeight, true) != nil {
+		relaxed.Y = "weight"
+	}
+	charts := []*figure.Chart{
+		relaxed,
+		modes("Rounded control", *o.modes()),
+		o.chart("State", times, func(a *mesh.Array) bool { return a.Role == mesh.AsState || a.Role == mesh.AsTarget }),
+		o.chart("Continuous controls", times, func(a *mesh.Array) bool { return a.Role == mesh.AsContinuous }),
+	}
+	for i, name := range append(pictureNames[:3:3], "continuous") {
+		pictures = append(pictures,
+			drawing{file: name + ".svg", caption: charts[i].Title, draw: charts[i].SVG},
+			drawing{file: name + ".png", draw: charts[i].PNG})
+	}
+	for i, l := range o.Levels {
+		frames = append(frames, drawing{"", levelCaption(&l), func() []byte {
+			return modes(fmt.Sprint("Rounded on level ", l.Level), modeArray(o.ControlAt(i))).SVG()
+		}})
+	}
+	return pictures, frames
+}
+
+// chart draws the arrays that belong in it. A relaxed one has the colour of its twin, and is
+// dashed beside that.
+func (o *Output) chart(title string, times []float64, belongs func(*mesh.Array) bool) *figure.Chart {
+	c := &figure.Chart{Title: title, X: "t", Y: "value"}
+	var titles []string
+	for _, a := range o.arrays {
+		if !belongs(&a) {
+			continue
+		}
+		twin := slices.Contains(titles, a.Title)
+		if !twin {
+			titles = append(titles, a.Title)
+		}
+		series := figure.Series{
+			Name: a.Title, X: times, Y: a.Values, Colour: slices.Index(titles, a.Title), Dashed: a.Relaxed && twin,
+			Steps: a.At == mesh.Cells && a.Role != mesh.AsState && a.Role != mesh.AsTarget,
+		}
+		if a.Relaxed && a.Role != mesh.AsWeight {
+			series.Name = "relaxed " + a.Title
+		}
+		c.Series = append(c.Series, series)
+	}
+	return c
+}
+
+// convergence returns the plots over the levels.
+func (o *Output) convergence() (plots []drawing) {
+	for _, c := range [][]string{
+		{"delta", "Loss by rounding", "|delta|", "delta"},
+		{"state_error", "Distance from the relaxed state", "relative error", "state_error_l2", "state_error_h1"},
+		{"integrality_gap", "Integrality gap and its bound", "gap", "integrality_gap", "integrality_bound"},
+		{"violation", "Violation of the constraints", "violation", "violation"},
+	} {
+		chart := &figure.Chart{Title: c[1], X: "level of the rounding grid", Y: c[2], LogY: true}
+		for i, name := range c[3:] {
+			source := columns[slices.IndexFunc(columns, func(c column) bool { return c.name == name })]
+			series := figure.Series{Name: source.heading, Colour: i, Marks: true}
+			series.Dashed = name == "integrality_bound"
+			for _, l := range o.Levels {
+				if v := source.of(&l); v != nil {
+					series.X, series.Y = append(series.X, float64(l.Level)), append(series.Y, math.Abs(*v))
+				}
+			}
+			chart.Series = append(chart.Series, series)
+		}
+		plots = append(plots, drawing{c[0] + ".svg", c[1], chart.SVG})
+	}
+	return plots
+}

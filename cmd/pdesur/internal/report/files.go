@@ -1,0 +1,212 @@
+package report
+
+import (
+	"context"
+	"encoding/binary"
+	"encoding/csv"
+	"fmt"
+	"io"
+	"math"
+	"slices"
+	"sync"
+
+	"github.com/pdesur/pdesur"
+	"github.com/pdesur/pdesur/cmd/pdesur/internal/folder"
+	"github.com/pdesur/pdesur/cmd/pdesur/internal/table"
+	"github.com/pdesur/pdesur/mesh"
+	"github.com/pdesur/pdesur/rounding"
+	"github.com/pdesur/pdesur/vtk"
+)
+
+// ResultFile is written last, so a folder that has it is complete.
+const ResultFile = "result.json"
+
+// Output says what to write about a result.
+type Output struct {
+	*Document
+	Name, TOML string // of the problem
+	ModeNames  []string
+	AllLevels  bool
+	Pictures   bool
+
+	mesh   *mesh.Mesh
+	arrays []mesh.Array
+}
+
+// Names lists the files that may be written, as far as that is known before the solve.
+func (o *Output) Names(dim int) []string {
+	names := []string{ResultFile, "levels.csv", "control.npy", "mode.npy", "weights.npy", "solution.vtu"}
+	if dim == 1 {
+		names = append(names, "trajectory.csv")
+	}
+	if o.AllLevels {
+		names = append(names, "levels.pvd")
+	}
+	if !o.Pictures {
+		return names
+	}
+	for _, name := range pictureNames {
+		if names = append(names, name+".png"); dim == 3 {
+			names = append(names, name+"_side.png")
+		} else if dim == 1 {
+			names = append(names, name+".svg")
+		}
+	}
+	return append(names, "report.html", "delta.svg", "state_error.svg", "integrality_gap.svg", "violation.svg", "continuous.svg", "continuous.png")
+}
+
+func modeArray(control []rounding.Mode) mesh.Array {
+	a := mesh.Array{Name: "mode", At: mesh.Cells, Values: make([]float64, len(control))}
+	for i, mode := range control {
+		a.Values[i] = float64(mode)
+	}
+	return a
+}
+
+func (o *Output) view(ctx context.Context, control []rounding.Mode) (arrays []mesh.Array, err error) {
+	if viewer, ok := o.Problem.(pdesur.Viewer); ok {
+		arrays, err = viewer.View(ctx, control)
+	}
+	return append(arrays, modeArray(control)), err
+}
+
+// withRole returns the arrays that play a role, those of the relaxed solution or the others.
+func (o *Output) withRole(role mesh.Role, relaxed bool) (found []*mesh.Array) {
+	for i := range o.arrays {
+		if a := &o.arrays[i]; a.Role == role && a.Relaxed == relaxed {
+			found = append(found, a)
+		}
+	}
+	return found
+}
+
+// modes returns the number of each cell's mode, which view puts last.
+func (o *Output) modes() *mesh.Array { return &o.arrays[len(o.arrays)-1] }
+
+// control returns the values of the control or, if its modes have none, their numbers.
+func (o *Output) control() *mesh.Array {
+	return append(o.withRole(mesh.AsControl, false), o.modes())[0]
+}
+
+// Files returns the files of the result.
+func (o *Output) Files(ctx context.Context) (folder.Files, error) {
+	files := folder.Files{ResultFile: func(w io.Writer) error { return JSON(w, o.Document) }, "levels.csv": o.writeLevels}
+	if o.Best != nil {
+		var err error
+		if o.arrays, err = o.view(ctx, o.Control); err != nil {
+			return nil, err
+		}
+		o.mesh = o.Problem.Layout().Mesh
+		control := table.Array{Shape: o.mesh.Shape(), Values: o.control().Values}
+		slices.Reverse(control.Shape) // NumPy names the slowest axis first
+		if control.Shape == nil {
+			control.Shape = []int{len(control.Values)}
+		}
+		files["control.npy"] = control.WriteNPY
+		files["mode.npy"] = func(w io.Writer) error { return o.writeModes(w, control.Shape) }
+		files["weights.npy"] = func(w io.Writer) error { return o.writeWeights(w, control.Shape) }
+		files["solution.vtu"] = func(w io.Writer) error { return vtk.Write(w, o.mesh, o.arrays...) }
+		if o.mesh.Dim() == 1 {
+			files["trajectory.csv"] = o.writeTrajectory
+		}
+		if o.AllLevels {
+			o.addLevels(ctx, files)
+		}
+	}
+	if o.Pictures {
+		o.addPage(files)
+	}
+	return files, nil
+}
+
+// npyChunk is the number of cells that are encoded at once.
+const npyChunk = 1 << 12
+
+func (o *Output) writeModes(w io.Writer, shape []int) error {
+	buffer := table.NPYHeader("<i4", shape)
+	for chunk := range slices.Chunk(o.Control, npyChunk) {
+		for _, mode := range chunk {
+			buffer = binary.LittleEndian.AppendUint32(buffer, uint32(int32(mode)))
+		}
+		if _, err := w.Write(buffer); err != nil {
+			return err
+		}
+		buffer = buffer[:0]
+	}
+	return nil
+}
+
+// writeWeights gives a cell without control the weight 0 for every mode.
+func (o *Output) writeWeights(w io.Writer, shape []int) error {
+	modes := o.Problem.Layout().Modes
+	buffer := table.NPYHeader("<f8", slices.Concat(shape, []int{modes}))
+	weights, one := make([]float64, modes), []int32{0}
+	for cell, mode := range o.Control {
+		clear(weights)
+		if mode != rounding.None {
+			one[0] = int32(cell)
+			o.Relaxed.Weights(weights, one)
+		}
+		for _, weight := range weights {
+			buffer = binary.LittleEndian.AppendUint64(buffer, math.Float64bits(weight))
+		}
+		if (cell+1)%npyChunk == 0 || cell+1 == len(o.Control) {
+			if _, err := w.Write(buffer); err != nil {
+				return err
+			}
+			buffer = buffer[:0]
+		}
+	}
+	return nil
+}
+
+func (o *Output) addLevels(ctx context.Context, files folder.Files) {
+	var steps []vtk.Step
+	var problem sync.Mutex
+	for i, l := range o.Levels {
+		name := fmt.Sprintf("levels/level-%02d.vtu", l.Level)
+		steps = append(steps, vtk.Step{Time: float64(l.Level), File: name})
+		files[name] = func(w io.Writer) error {
+			problem.Lock()
+			defer problem.Unlock()
+			arrays, err := o.view(ctx, o.ControlAt(i))
+			if err != nil {
+				return err
+			}
+			return vtk.Write(w, o.mesh, arrays...)
+		}
+	}
+	files["levels.pvd"] = func(w io.Writer) error { return vtk.WriteCollection(w, steps) }
+}
+
+func (o *Output) writeLevels(w io.Writer) error {
+	rows := make([][]string, len(o.Levels)+1)
+	for _, c := range columns {
+		rows[0] = append(rows[0], c.name)
+		for i := range o.Levels {
+			field := table.Format(c.of(&o.Levels[i]))
+			if c.format == "%.0f" {
+				field = show(c.format, c.of(&o.Levels[i]))
+			}
+			rows[i+1] = append(rows[i+1], field)
+		}
+	}
+	return csv.NewWriter(w).WriteAll(rows)
+}
+
+// writeTrajectory has a row for each end of an interval. What belongs to an
+// interval stands at its start, and is repeated in the last row.
+func (o *Output) writeTrajectory(w io.Writer) error {
+	out, row := csv.NewWriter(w), []string{"time"}
+	for _, a := range o.arrays {
+		row = append(row, table.Cell(a.Name))
+	}
+	for node := 0; out.Write(row) == nil && node < o.mesh.Count(mesh.Nodes); node++ {
+		row = append(row[:0], table.Format(new(o.mesh.Point(mesh.Nodes, node)[0])))
+		for _, a := range o.arrays {
+			row = append(row, table.Format(&a.Values[min(node, len(a.Values)-1)]))
+		}
+	}
+	out.Flush()
+	return out.Error()
+}

@@ -1,0 +1,151 @@
+package spec
+
+import (
+	"bytes"
+	"math"
+	"slices"
+
+	"github.com/pdesur/pdesur/cmd/pdesur/internal/machine"
+	"github.com/pdesur/pdesur/cmd/pdesur/internal/text"
+	"github.com/pdesur/pdesur/fem"
+	"github.com/pdesur/pdesur/mesh"
+)
+
+// size describes a mesh before it is made.
+type size struct {
+	dim          int
+	nodes, cells float64
+	shape        []int // nil unless it is a box
+}
+
+func (s size) refined(times int) size {
+	factor := math.Pow(2, float64(s.dim*min(times, 100)))
+	s.nodes, s.cells = s.nodes*factor, s.cells*factor
+	return s
+}
+
+// factorEntries estimates those of a factorisation, and of its largest fronts.
+func (s size) factorEntries() float64 {
+	if s.dim == 2 {
+		return s.nodes * (10 + 3*math.Log2(s.nodes))
+	}
+	return 28 * math.Pow(s.nodes, 4.0/3)
+}
+
+// assembledBytes estimates the memory of an assembled equation and its solver.
+func (s size) assembledBytes(solver fem.Solver) float64 {
+	perNode := 500.0 * float64(s.dim-1)
+	if s.shape == nil {
+		perNode += 300 * float64(s.dim-1) * float64(s.dim-1)
+	}
+	if solver == fem.Direct || solver != fem.Multigrid && fem.BySize(s.dim, int(min(s.nodes, 1e15))) == fem.Direct {
+		return s.nodes*perNode + 8*s.factorEntries()
+	}
+	return s.nodes * (perNode + 400*float64(s.dim-1))
+}
+
+// readDomain makes the mesh, unless the model would need too much memory on it.
+func (r *reader) readDomain(need func(size) float64) {
+	domain := r.top().get("domain").required("[domain]")
+	inTime := r.coordinates[0] == "t"
+	if inTime {
+		domain.table("time level cells max_level")
+	} else {
+		domain.table("box level cells mesh refine max_level")
+	}
+	s, intervals, blamed := size{}, [][2]float64(nil), domain.get("refine")
+	if domain.get("mesh").given() {
+		s = r.readMesh(domain)
+	} else {
+		s, intervals, blamed = r.readBox(domain, inTime)
+	}
+	refine := domain.get("refine").integer(0)
+	level := refine
+	if s.shape != nil {
+		level += int(math.Ceil(math.Log2(float64(slices.Max(s.shape)))))
+	}
+	if limit := domain.get("max_level"); limit.given() {
+		r.options.Stop.Refinements = max(0, limit.integer(0)-level)
+		if r.memory = 1.3 * need(s.refined(refine+r.options.Stop.Refinements)); r.options.Stop.Refinements > 0 {
+			blamed = limit
+		}
+	}
+	if r.options.Stop.Refinements == 0 {
+		r.memory = need(s.refined(refine))
+	}
+	r.memory = 1.05*r.memory + 30e6
+	if r.err == nil && !(r.memory <= r.available) {
+		blamed.fail("a mesh of %.3g cells needs about %s of memory, and %s is available; use fewer cells",
+			s.refined(refine+r.options.Stop.Refinements).cells, machine.Size(r.memory), machine.Size(r.available))
+	}
+	if r.err != nil {
+		return
+	}
+	var err error
+	if intervals != nil {
+		r.unrefined, err = mesh.NewBox(intervals, s.shape)
+	}
+	for r.mesh = r.unrefined; refine > 0 && err == nil; refine-- {
+		r.mesh, err = r.mesh.Refine()
+	}
+	domain.blame(err)
+}
+
+func (r *reader) readMesh(domain item) size {
+	for _, key := range []string{"box", "level", "cells"} {
+		if it := domain.get(key); it.given() {
+			it.fail("this does not go with domain.mesh; remove it, and use domain.refine for a finer mesh")
+		}
+	}
+	name, data := domain.input("mesh")
+	if r.err != nil {
+		return size{dim: 2}
+	}
+	if !bytes.Contains(data[:min(len(data), 4096)], []byte("$MeshFormat")) {
+		decoded, _ := text.Decode(data) // perhaps UTF-16
+		data = []byte(decoded)
+	}
+	m, warnings, err := mesh.ReadGmsh(bytes.NewReader(data))
+	if err != nil {
+		domain.get("mesh").fail("%s: %w", name, err)
+		return size{dim: 2}
+	}
+	for _, warning := range warnings {
+		r.warnings = append(r.warnings, name+": "+warning)
+	}
+	r.unrefined = m
+	cells := float64(m.Count(mesh.Cells))
+	// Refinement leads to about 2 triangles or 6 tetrahedra a node.
+	return size{m.Dim(), cells / float64(m.Dim()*(m.Dim()-1)), cells, nil}
+}
+
+func (r *reader) readBox(domain item, inTime bool) (s size, intervals [][2]float64, blamed item) {
+	if inTime {
+		intervals = [][2]float64{domain.get("time").required("time = [0, 1]").interval()}
+	} else {
+		box := domain.get("box").required(`box = [[0, 1], [0, 1]], or mesh = "part.msh"`)
+		for _, side := range box.list() {
+			intervals = append(intervals, side.interval())
+		}
+		if len(intervals) != 2 && len(intervals) != 3 {
+			box.fail("give two or three intervals, as in [[0, 1], [0, 1]]")
+			intervals = make([][2]float64, 2)
+		}
+	}
+	s = size{dim: len(intervals), nodes: 1, cells: 1}
+	level, cells := domain.get("level"), domain.get("cells")
+	counts := cells.list()
+	if blamed = cells; !cells.given() {
+		blamed = level.required("level = 7, or cells = [300, 100]")
+	} else if level.given() || len(counts) != 1 && len(counts) != s.dim {
+		cells.fail("give either level, or cells with one number or one for each of the %d axes", s.dim)
+	}
+	for a := range s.dim {
+		n := math.Pow(2, float64(level.integer(0)))
+		if len(counts) > 0 {
+			n = float64(counts[min(a, len(counts)-1)].integer(1))
+		}
+		s.shape, s.nodes, s.cells = append(s.shape, int(min(n, 1e15))), s.nodes*(n+1), s.cells*n
+	}
+	return s, intervals, blamed
+}

@@ -1,0 +1,137 @@
+package spec
+
+import (
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/pdesur/pdesur"
+	"github.com/pdesur/pdesur/cmd/pdesur/internal/formula"
+	"github.com/pdesur/pdesur/hilbert"
+	"github.com/pdesur/pdesur/model"
+	"github.com/pdesur/pdesur/rounding"
+)
+
+// RuleKeys lists the keys under [rounding] that are also flags of pdesur round.
+const RuleKeys = "method max_switches min_up min_down max_up total_up strict_end initial forbid forbid_switch " +
+	"on_cost off_cost scale vanishing time_limit"
+
+func (r *reader) readRelaxation(extra string) model.Relaxation {
+	it := r.top().get("relaxation").table("solver tolerance max_iterations weights " + extra)
+	return model.Relaxation{
+		Plain: it.get("cost").choice("tight plain") == "plain", Solver: model.Solver(it.get("solver").automatic("lbfgsb newton")),
+		Tolerance: it.get("tolerance").positive(), MaxIterations: it.get("max_iterations").integer(1), Weights: it.get("weights").fields(),
+	}
+}
+
+func (r *reader) readRounding() {
+	it := r.top().get("rounding").table(RuleKeys + " order delta_max delta_rel violation_max min_level max_level median polish perimeter")
+	o := &r.options
+	o.Rounding = it.rules()
+	o.Order, _ = hilbert.ParseOrder(it.get("order").choice("hilbert rows snake morton"))
+	o.Stop.DeltaMax, o.Stop.DeltaRel, o.Stop.ViolationMax = it.get("delta_max").positive(), it.get("delta_rel").positive(), it.get("violation_max").positive()
+	o.Stop.MinLevel, o.Stop.MaxLevel = it.get("min_level").integer(1), it.get("max_level").integer(1)
+	o.Finish = pdesur.Finish{Median: it.get("median").integer(0), Polish: it.get("polish").boolean(), Perimeter: it.get("perimeter").nonNegative()}
+	if o.Finish.Median > MaxMedian {
+		it.get("median").fail("the radius is %d, and the limit is %d; round on a coarser grid with max_level", o.Finish.Median, MaxMedian)
+	}
+}
+
+// MaxMedian limits the radius of the median filter.
+const MaxMedian = 16
+
+// Rules reads the flags of pdesur round. They are keyed as in RuleKeys, and each
+// has a list of values.
+func Rules(flags map[string][]string, modeNames []string) (rounding.Options, error) {
+	root := map[string]any{}
+	for key, values := range flags {
+		var list []any
+		for _, v := range values {
+			list = append(list, v)
+		}
+		if root[key] = list; len(list) == 1 {
+			root[key] = list[0]
+		}
+	}
+	r := &reader{document: &document{root: root}, scope: formula.Scope{}, modeNames: modeNames}
+	o := r.top().rules()
+	return o, r.err
+}
+
+func (it item) rules() (o rounding.Options) {
+	rules := &o.Rules
+	for _, entry := range it.get("max_switches").list() {
+		rules.MaxSwitches = append(rules.MaxSwitches, min(entry.integer(0), 1<<30))
+	}
+	rules.MinUp, rules.MinDown = it.get("min_up").numbers(), it.get("min_down").numbers()
+	rules.MaxUp, rules.TotalUp = it.get("max_up").numbers(), it.get("total_up").numbers()
+	rules.StrictEnd, o.Vanishing = it.get("strict_end").boolean(), it.get("vanishing").boolean()
+	if initial := it.get("initial"); initial.given() {
+		rules.Initial = new(initial.mode())
+	}
+	for _, entry := range it.get("forbid").list() {
+		parts := entry.parts(3, "MODE:FROM:TO")
+		rules.Forbid = append(rules.Forbid, rounding.Barred{Mode: parts[0].mode(), From: parts[1].number(0), To: parts[2].number(0)})
+	}
+	for _, entry := range it.get("forbid_switch").list() {
+		parts := entry.parts(2, "FROM:TO")
+		rules.ForbidSwitch = append(rules.ForbidSwitch, [2]rounding.Mode{parts[0].mode(), parts[1].mode()})
+	}
+	o.OnCost, o.OffCost, o.Scale = it.get("on_cost").numbers(), it.get("off_cost").numbers(), it.get("scale").positive()
+	o.TimeLimit = it.get("time_limit").duration()
+	method := it.get("method")
+	switch o.Method, _ = rounding.ParseMethod(method.choice("sur-vc sur nfr dwell cia scarp")); {
+	case method.given():
+	case o.OnCost != nil || o.OffCost != nil || o.Scale != 0:
+		o.Method = rounding.SCARP
+	case rules.Names() != nil:
+		o.Method = rounding.CIA
+	}
+	return o
+}
+
+// parts reads "a:b:c" or [a, b, c].
+func (it item) parts(n int, form string) []item {
+	parts := it.list()
+	if s, ok := it.value.(string); ok {
+		parts = nil
+		for part := range strings.SplitSeq(s, ":") {
+			parts = append(parts, item{it.reader, it.key, part})
+		}
+	}
+	if len(parts) != n {
+		it.mismatch(`of the form "` + form + `"`)
+		return slices.Repeat([]item{{it.reader, it.key, int64(0)}}, n)
+	}
+	return parts
+}
+
+// mode reads the number of a mode, or its name.
+func (it item) mode() rounding.Mode {
+	name := strings.TrimSpace(fmt.Sprint(it.value))
+	n, err := strconv.Atoi(name)
+	if err != nil {
+		n = slices.Index(it.modeNames, name)
+	}
+	if n < 0 || n >= len(it.modeNames) {
+		it.fail("there is no mode %q; give a number from 0 to %d, or one of the names %q", name, len(it.modeNames)-1, it.modeNames[:min(20, len(it.modeNames))])
+	}
+	return rounding.Mode(n)
+}
+
+// duration reads a number of seconds, or a time with a unit.
+func (it item) duration() time.Duration {
+	if s, ok := it.value.(string); ok {
+		if d, err := time.ParseDuration(s); err == nil && d > 0 {
+			return d
+		} else if _, err := strconv.ParseFloat(s, 64); err != nil {
+			it.mismatch(`a positive time such as "30s" or "2m"`)
+		}
+	}
+	if seconds := it.positive(); seconds > 0 {
+		return max(1, time.Duration(min(seconds, 1e9)*1e9))
+	}
+	return 0
+}

@@ -1,0 +1,238 @@
+package spec
+
+import (
+	"context"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"maps"
+	"os"
+	"slices"
+	"strings"
+
+	"github.com/pdesur/pdesur"
+	"github.com/pdesur/pdesur/cmd/pdesur/internal/formula"
+	"github.com/pdesur/pdesur/cmd/pdesur/internal/machine"
+	"github.com/pdesur/pdesur/cmd/pdesur/internal/table"
+	"github.com/pdesur/pdesur/cmd/pdesur/internal/text"
+	"github.com/pdesur/pdesur/internal/fault"
+	"github.com/pdesur/pdesur/mesh"
+	"github.com/pdesur/pdesur/model"
+)
+
+// Format is the version of problem files. A file without the key format has version 1.
+const Format = 1
+
+// Spec is a problem file, read and checked.
+type Spec struct {
+	Name, Model string
+	Options     pdesur.Options
+	ModeNames   []string
+	Memory      float64 // an estimate of the peak, in bytes
+	Warnings    []string
+	// TOML is the problem with its overrides applied. It refers to its data files
+	// by their names in Inputs.
+	TOML   string
+	Inputs map[string][]byte
+
+	reader *reader
+}
+
+// reader is the state of reading a document.
+type reader struct {
+	*document
+	err         error
+	scope       formula.Scope
+	coordinates []string // the variables of a field
+
+	mesh, unrefined   *mesh.Mesh
+	options           pdesur.Options
+	modeNames         []string
+	memory, available float64 // in bytes
+	warnings          []string
+	inputs            map[string][]byte
+	build             func(context.Context) (model.Problem, error)
+}
+
+func (r *reader) top() item { return item{r, "", r.root} }
+
+// models lists, for each model, its own sections and how to read them.
+var models = map[string]struct {
+	sections string
+	read     func(*reader)
+}{
+	"elliptic":  {"equation boundary control continuous", (*reader).readElliptic},
+	"helmholtz": {"equation control", (*reader).readHelmholtz},
+	"switched":  {"states continuous mode constraints equation", (*reader).readSwitched},
+	"filter":    {"equation control", (*reader).readFilter},
+}
+
+// homes says in which section a key belongs that is often put in another.
+var homes = map[string]string{
+	"level": "domain", "box": "domain", "values": "control", "target": "objective", "l1": "objective", "l2": "objective",
+	"tolerance": "relaxation", "cost": "relaxation", "method": "rounding", "delta_max": "rounding", "delta_rel": "rounding",
+}
+
+func (it item) elsewhere(name string) string {
+	if home := homes[name]; home != "" && home != it.key {
+		return " here (it belongs under [" + home + "])"
+	}
+	return ""
+}
+
+// Load reads a problem file or a built-in problem, and applies overrides of the
+// form KEY=VALUE. Every error is one of input.
+func Load(name string, overrides []string) (*Spec, error) {
+	return loadWithin(name, overrides, float64(machine.Memory()))
+}
+
+// MemoryWithFiles is Memory for a run that also writes its fields and pictures.
+func (s *Spec) MemoryWithFiles() float64 {
+	return s.Memory + 20e6 + 40*float64(s.Mesh().Count(mesh.Cells))
+}
+
+// LoadForElsewhere is Load for a problem that another machine will solve, which
+// may have sixteen times the memory.
+func LoadForElsewhere(name string, overrides []string) (*Spec, error) {
+	return loadWithin(name, overrides, 16*float64(machine.Memory()))
+}
+
+func loadWithin(name string, overrides []string, available float64) (*Spec, error) {
+	d, err := load(name)
+	for i := 0; i < len(overrides) && err == nil; i++ {
+		err = d.override(overrides[i])
+	}
+	if err != nil {
+		return nil, fault.In("", err)
+	}
+	return d.read(available)
+}
+
+func (d *document) read(available float64) (*Spec, error) {
+	r := &reader{document: d, available: available, inputs: map[string][]byte{}}
+	top := r.top()
+	if format := top.get("format"); format.integer(1) > Format {
+		format.fail("this file has format %d, and this version of pdesur reads format %d; install a newer one", format.integer(1), Format)
+	}
+	name := top.get("model").choice("elliptic helmholtz switched filter")
+	top.table("format model constants domain " + models[name].sections + " objective relaxation rounding")
+	if top.get("model").required(`model = "elliptic"`); r.err == nil {
+		models[name].read(r)
+	}
+	if r.err == nil {
+		r.readRounding()
+	}
+	if r.err != nil {
+		return nil, d.locate(r.err)
+	}
+	return &Spec{d.name, name, r.options, r.modeNames, r.memory, r.warnings, d.write(), r.inputs, r}, nil
+}
+
+// readConstants makes the scope: the variables, and the constants, which may use
+// the variables and each other.
+func (r *reader) readConstants(variables ...string) {
+	r.scope = formula.Scope{}.With(variables...)
+	constants := r.top().get("constants")
+	open := map[string]bool{}
+	var define func(name string)
+	define = func(name string) {
+		it := constants.get(name)
+		if open[name] || len(open) > 1000 {
+			it.fail("this constant is defined in terms of itself, or of over 1000 others in a chain; break the circle")
+			return
+		}
+		open[name] = true
+		defer delete(open, name)
+		for source, ok := it.value.(string); ok && r.err == nil; {
+			_, err := formula.Parse(source, r.scope)
+			var unknown *formula.UnknownName
+			if ok = errors.As(err, &unknown) && constants.get(unknown.Name).given(); ok {
+				define(unknown.Name)
+			}
+		}
+		r.scope[name] = it.formula(variables...)
+	}
+	for _, name := range constants.names() {
+		if formula.Reserved(name) || slices.Contains(variables, name) {
+			constants.get(name).fail("this name is taken, or is not made of letters, digits and _; choose another")
+		}
+	}
+	for _, name := range constants.names() {
+		if r.scope[name] == nil && r.err == nil {
+			define(name)
+		}
+	}
+}
+
+// Build discretises the problem.
+func (s *Spec) Build(ctx context.Context) (model.Problem, error) {
+	p, err := s.reader.build(ctx)
+	if err == nil {
+		err = s.Options.Validate(p)
+	}
+	return p, s.Locate(err)
+}
+
+// Locate adds the file and the line to an error in a key. It passes nil through.
+func (s *Spec) Locate(err error) error { return s.reader.locate(err) }
+
+// Mesh returns the mesh.
+func (s *Spec) Mesh() *mesh.Mesh { return s.reader.mesh }
+
+// IsFile reports whether the problem is exactly the given file.
+func (s *Spec) IsFile(path string) bool {
+	a, errA := os.Stat(s.Name)
+	b, errB := os.Stat(path)
+	return errA == nil && errB == nil && os.SameFile(a, b) && s.reader.set == nil
+}
+
+// Fingerprint identifies the problem and its data.
+func (s *Spec) Fingerprint() string {
+	h := sha256.New()
+	h.Write([]byte(s.TOML))
+	for _, name := range slices.Sorted(maps.Keys(s.Inputs)) {
+		h.Write(s.Inputs[name])
+	}
+	return fmt.Sprintf("%x", h.Sum(nil))
+}
+
+// Control reads the value of a flag, a file or a formula, as one number for each cell.
+func (s *Spec) Control(flag, source string) ([]float64, error) {
+	r := s.reader
+	f, err := r.controlField(flag, source)
+	var values []float64
+	if err == nil {
+		values, err = r.mesh.Sample(f, mesh.Cells)
+	}
+	if input := (*fault.Input)(nil); errors.As(err, &input) {
+		err = input.Err
+	}
+	return values, fault.In(flag, err)
+}
+
+func (r *reader) controlField(flag, source string) (mesh.Field, error) {
+	suffix := strings.ToLower(source[strings.LastIndex(source, ".")+1:])
+	if _, err := os.Stat(source); err != nil && !slices.Contains(strings.Fields("npy csv txt dat png jpg"), suffix) {
+		f := item{r, flag, source}.field()
+		return f, r.err
+	}
+	data, err := text.ReadFile(source, machine.FileLimit())
+	if err != nil {
+		return nil, err
+	}
+	a, err := table.Decode(data)
+	var f mesh.Field
+	if err == nil {
+		f, err = r.place(a, "cells")
+	}
+	// Resampling would score another control than the one given.
+	if raster, ok := f.(mesh.Raster); ok && r.mesh.Shape() != nil && !slices.EqualFunc(raster.Shape, r.mesh.Shape(), func(n, cells int) bool { return cells%n == 0 }) {
+		want := table.Array{Shape: r.mesh.Shape()}
+		slices.Reverse(want.Shape)
+		err = fmt.Errorf("the control has the shape %s; give the shape %s, or one that divides it", a.Describe(), want.Describe())
+	}
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", source, err)
+	}
+	return f, nil
+}

@@ -1,0 +1,150 @@
+// Package cells gives the cells of a mesh and those of a mesh.Partition one form, so
+// that rounding, the polish and the models need not tell them apart.
+package cells
+
+import (
+	"fmt"
+	"math"
+
+	"github.com/pdesur/pdesur/internal/fault"
+	"github.com/pdesur/pdesur/mesh"
+)
+
+// Set is the cells on which a control lives.
+type Set struct {
+	Mesh       *mesh.Mesh // nil if they are no mesh
+	Dim, Count int
+	Shape      []int // nil unless they fill a box
+	Low, High  [3]float64
+	Volumes    []float64 // nil if all are equal
+	Unit       float64   // the volume of each cell if all are equal, and otherwise 1
+
+	partition mesh.Partition
+	centres   [][3]float64
+}
+
+// New returns the cells of a mesh or, if that is nil, of a partition.
+func New(m *mesh.Mesh, p mesh.Partition) (*Set, error) {
+	switch {
+	case m != nil:
+		return OfMesh(m), nil
+	case p == nil || p.Len() < 1 || p.Len() > mesh.MaxNodes || p.Dim() < 1 || p.Dim() > 3:
+		return nil, fault.New("domain", "there is no mesh, and no partition with cells of dimension 1 to 3")
+	}
+	s := &Set{Dim: p.Dim(), Count: p.Len(), Unit: 1, partition: p}
+	if err := s.measure(); err != nil {
+		return nil, err
+	}
+	var err error
+	p.Faces(func(a, b int, area float64) {
+		if min(a, b) < 0 || max(a, b) >= s.Count || a == b || !(area > 0) {
+			err = fault.New("domain", "a face of size %g joins cells %d and %d; "+
+				"it must be positive, and join two of the cells 0 to %d", area, a, b, s.Count-1)
+		}
+	})
+	return s, err
+}
+
+// OfMesh returns the cells of a mesh.
+func OfMesh(m *mesh.Mesh) *Set {
+	s := &Set{Mesh: m, Dim: m.Dim(), Count: m.Count(mesh.Cells), Shape: m.Shape(), Volumes: m.Volumes(), Unit: 1}
+	s.Low, s.High = m.Bounds()
+	if s.Volumes == nil {
+		s.Unit = m.Volume(0)
+	}
+	return s
+}
+
+// measure reads the cells of a partition. Its bounds take each cell for a cube.
+func (s *Set) measure() error {
+	s.centres, s.Volumes = make([][3]float64, s.Count), make([]float64, s.Count)
+	for cell := range s.Count {
+		centre, volume := s.partition.Cell(cell)
+		size := math.Abs(centre[0]) + math.Abs(centre[1]) + math.Abs(centre[2]) + volume
+		if !(volume > 0 && size < math.Inf(1)) {
+			return fault.New("domain", "cell %d has the centre %g and the volume %g; "+
+				"both must be finite, and the volume positive", cell, centre, volume)
+		}
+		s.centres[cell], s.Volumes[cell] = centre, volume
+		radius := math.Pow(volume, 1/float64(s.Dim)) / 2
+		for a, x := range centre[:s.Dim] {
+			if cell == 0 || x-radius < s.Low[a] {
+				s.Low[a] = x - radius
+			}
+			if cell == 0 || x+radius > s.High[a] {
+				s.High[a] = x + radius
+			}
+		}
+	}
+	return nil
+}
+
+// Volume returns that of a cell.
+func (s *Set) Volume(cell int) float64 {
+	if s.Volumes != nil {
+		return s.Volumes[cell]
+	}
+	return s.Unit
+}
+
+// Centre returns that of a cell.
+func (s *Set) Centre(cell int) [3]float64 {
+	if s.Mesh != nil {
+		return s.Mesh.Point(mesh.Cells, cell)
+	}
+	return s.centres[cell]
+}
+
+// Describe says where a cell is, for messages.
+func (s *Set) Describe(cell int) string {
+	if s.Mesh != nil {
+		return s.Mesh.Describe(mesh.Cells, cell)
+	}
+	return fmt.Sprintf("%.6g (cell %d)", s.centres[cell][:s.Dim], cell)
+}
+
+// Faces visits each pair of cells that share a face, with its size.
+func (s *Set) Faces(visit func(a, b int, area float64)) {
+	if s.Mesh != nil {
+		s.Mesh.Faces(visit)
+		return
+	}
+	s.partition.Faces(visit)
+}
+
+// Touching returns a function that appends the cells next to a cell: on a mesh those
+// that share a node with it, and otherwise those that share a face.
+func (s *Set) Touching() func(dst []int32, cell int) []int32 {
+	if s.Mesh != nil {
+		return s.Mesh.Touching()
+	}
+	lists := make([][]int32, s.Count)
+	s.Faces(func(a, b int, _ float64) {
+		lists[a] = append(lists[a], int32(b))
+		lists[b] = append(lists[b], int32(a))
+	})
+	return func(dst []int32, cell int) []int32 { return append(dst, lists[cell]...) }
+}
+
+// Sample returns a field's values at the centres. A nil field is zero.
+func (s *Set) Sample(f mesh.Field) ([]float64, error) {
+	if s.Mesh != nil {
+		return s.Mesh.Sample(f, mesh.Cells)
+	}
+	values := make([]float64, s.Count)
+	for cell, centre := range s.centres {
+		switch f := f.(type) {
+		case nil:
+		case mesh.Constant:
+			values[cell] = float64(f)
+		case mesh.Func:
+			values[cell] = f(centre[0], centre[1], centre[2])
+		default:
+			return nil, fmt.Errorf("a %T needs a mesh; on a partition, use mesh.Constant or mesh.Func", f)
+		}
+		if v := values[cell]; math.IsNaN(v) || math.IsInf(v, 0) {
+			return nil, fmt.Errorf("the value at %s is %g; make it a finite number", s.Describe(cell), v)
+		}
+	}
+	return values, nil
+}

@@ -1,0 +1,106 @@
+package grid
+
+import (
+	"github.com/pdesur/pdesur/internal/kernel"
+	"github.com/pdesur/pdesur/internal/parallel"
+)
+
+// batch is the number of cells whose weights are fetched at once. Their rows then stay
+// in the first-level cache.
+const batch = 256
+
+// size returns the volume of a control cell, in units of Cells.Unit.
+func (g *Set) size(cell int32) float64 {
+	if volumes := g.Layout.Cells.Volumes; volumes != nil {
+		return volumes[cell]
+	}
+	return 1
+}
+
+// Average integrates the weights over the cells of each grid up to top: ∫α over a cell
+// is the sum of that over its children.
+func (g *Set) Average(top int) {
+	top = min(top, g.Levels()-1) // the last grid needs no sums
+	width := g.Layout.Modes + 1
+	for level := top; level >= 1; level-- {
+		g.pyramid[level] = kernel.Make[float64](g.Nest.Len(level) * width)
+		if level == top {
+			g.sumControlCells(level)
+		} else {
+			g.sumChildren(level)
+		}
+	}
+}
+
+// Forget gives up the memory that Average took.
+func (g *Set) Forget() {
+	kernel.Release(g.pyramid...)
+	clear(g.pyramid)
+}
+
+func (g *Set) sumControlCells(level int) {
+	var rows parallel.Scratch[float64]
+	n, grain := g.Nest.Len(level), g.Grain(level)
+	parallel.Run(parallel.Pieces(n, grain), func(worker, piece int) {
+		g.integrate(rows.Get(worker, batch*g.Layout.Modes), level, piece*grain, min(n, (piece+1)*grain))
+	})
+}
+
+func (g *Set) sumChildren(level int) {
+	width, child := g.Layout.Modes+1, 0
+	for k := range g.Nest.Len(level) {
+		first, end := child, g.Nest.Start(level, k+1)
+		for g.Nest.Start(level+1, child) < end {
+			child++
+		}
+		addRows(g.pyramid[level][k*width:][:width], g.pyramid[level+1][first*width:child*width])
+	}
+}
+
+// integrate adds the weights of the control cells to the cells lo to hi of a grid.
+// It overwrites rows, which has room for a batch.
+func (g *Set) integrate(rows []float64, level, lo, hi int) {
+	m, volumes := g.Layout.Modes, g.Layout.Cells.Volumes
+	// at runs through the sequence of control cells, and cell k of the grid ends at end.
+	k, end := lo, g.Nest.Start(level, lo+1)
+	for at, stop := g.Nest.Start(level, lo), g.Nest.Start(level, hi); at < stop; {
+		cells := g.Nest.Sequence()[at:min(stop, at+batch)]
+		g.weights(rows[:len(cells)*m], cells)
+		if volumes != nil {
+			for i, cell := range cells {
+				kernel.Combine(rows[i*m:][:m], volumes[cell], rows[i*m:], 0, rows[i*m:])
+			}
+		}
+		// A batch may span several cells of the grid.
+		for rest := rows; len(cells) > 0; {
+			if at == end {
+				k++
+				end = g.Nest.Start(level, k+1)
+			}
+			n := min(end-at, len(cells))
+			sum := g.pyramid[level][k*(m+1):][:m+1]
+			addRows(sum[:m], rest[:n*m])
+			for _, cell := range cells[:n] {
+				sum[m] += g.size(cell)
+			}
+			at += n
+			cells, rest = cells[n:], rest[n*m:]
+		}
+	}
+}
+
+// addRows adds to sum the rows of a matrix with that many columns.
+func addRows(sum, rows []float64) {
+	m := len(sum)
+	for ; len(rows) >= 4*m; rows = rows[4*m:] {
+		a, b, c, d := rows[:m], rows[m:][:m], rows[2*m:][:m], rows[3*m:][:m]
+		for j := range sum {
+			sum[j] += (a[j] + b[j]) + (c[j] + d[j])
+		}
+	}
+	for ; len(rows) > 0; rows = rows[m:] {
+		for j, v := range rows[:m] {
+			sum[j] += v
+		}
+	}
+}

@@ -1,0 +1,127 @@
+// Package grid holds the nested grids on which weights are rounded: it averages the
+// weights on them, rounds, and knows their neighbours and faces.
+//
+// Grid n has the control cells in each of 2ⁿ parts a side as one of its cells, and the
+// last grid has each control cell alone. "Cell" is a control cell, and k one of a grid.
+package grid
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/pdesur/pdesur/hilbert"
+	"github.com/pdesur/pdesur/internal/cells"
+	"github.com/pdesur/pdesur/internal/fault"
+	"github.com/pdesur/pdesur/internal/kernel"
+	"github.com/pdesur/pdesur/internal/parallel"
+	"github.com/pdesur/pdesur/rounding"
+)
+
+// Layout says where a control lives. Its fields are those of pdesur.Layout.
+type Layout struct {
+	Cells      *cells.Set
+	Modes      int
+	Class      []int32
+	Allowed    [][]bool
+	Rank       []float64
+	Background *rounding.Mode
+}
+
+// Validate reports a layout whose parts do not fit each other.
+func (l *Layout) Validate() error {
+	fits := l.Modes >= 1 && l.Modes <= rounding.MaxModes
+	if l.Class != nil {
+		fits = fits && len(l.Class) == l.Cells.Count && slices.Max(l.Class) >= 0
+	}
+	if l.Allowed != nil {
+		fits = fits && l.Class != nil && int(slices.Max(l.Class)) < len(l.Allowed)
+	}
+	if !fits {
+		return fmt.Errorf("pdesur: a layout needs 1 to %d modes, and classes that fit them and its cells", rounding.MaxModes)
+	}
+	return nil
+}
+
+// Set is the rounding grids of a layout, and the weights averaged on them.
+type Set struct {
+	Layout Layout
+	Nest   *hilbert.Grids
+
+	weights func(dst []float64, cells []int32)
+	// pyramid holds, for each level but the last, the integral of each weight over each
+	// cell, followed by the cell's volume. Volumes are in units of Cells.Unit: on a box
+	// they count control cells, so that ties are exact.
+	pyramid [][]float64
+}
+
+// New builds the grids. weights sets dst to those of all modes in each of the cells.
+func New(layout Layout, order hilbert.Order, weights func(dst []float64, cells []int32)) *Set {
+	c := layout.Cells
+	nest := hilbert.New(hilbert.Cells{
+		Dim: c.Dim, Count: c.Count, Shape: c.Shape, Class: layout.Class, Centre: c.Centre, Low: c.Low, High: c.High,
+	}, order)
+	return &Set{Layout: layout, Nest: nest, weights: weights, pyramid: make([][]float64, nest.Levels())}
+}
+
+// Levels returns the number of grids.
+func (g *Set) Levels() int { return g.Nest.Levels() }
+
+// Members returns the control cells in cell k of a grid.
+func (g *Set) Members(level, k int) []int32 {
+	return g.Nest.Sequence()[g.Nest.Start(level, k):g.Nest.Start(level, k+1)]
+}
+
+// Grain returns the number of a grid's cells that make a piece of parallel work.
+func (g *Set) Grain(level int) int {
+	return 1 + parallel.Grain*g.Nest.Len(level)/len(g.Nest.Sequence())
+}
+
+// Blank returns a control without any mode.
+func (g *Set) Blank() []rounding.Mode {
+	control := kernel.Make[rounding.Mode](g.Layout.Cells.Count)
+	if g.Layout.Class != nil {
+		for cell := range control {
+			control[cell] = rounding.None
+		}
+	}
+	return control
+}
+
+// Spread gives each control cell the mode of its cell in a grid. The control must
+// be blank, or have been spread from this grid or a coarser one.
+func (g *Set) Spread(control []rounding.Mode, level int, modes []rounding.Mode) {
+	parallel.For(len(modes), g.Grain(level), func(lo, hi int) {
+		if level == g.Levels() {
+			for i, cell := range g.Nest.Sequence()[lo:hi] {
+				control[cell] = modes[lo+i]
+			}
+			return
+		}
+		for k := lo; k < hi; k++ {
+			// All members have one mode, so the first tells whether there is anything to do.
+			mode, members := modes[k], g.Members(level, k)
+			if control[members[0]] == mode {
+				continue
+			}
+			for _, cell := range members {
+				control[cell] = mode
+			}
+		}
+	})
+}
+
+// CheckRounding reports a method or a rule that does not fit the layout, or the median filter.
+func (l *Layout) CheckRounding(o *rounding.Options, filtered bool) error {
+	switch rules := o.Rules.Names(); {
+	case rules != nil && l.Cells.Dim > 1:
+		return fault.New("rounding", "the rule %s is about time, and this problem is in space; remove it", rules[0])
+	case rules != nil && filtered:
+		return fault.New("rounding.median", "the median filter cannot honour the rule %s; remove one of them", rules[0])
+	case l.Allowed != nil && (o.Method == rounding.NFR || o.Method == rounding.Dwell):
+		return fault.New("rounding.method", "%v cannot honour control.allowed; use sur-vc", o.Method)
+	case rules != nil && l.Class != nil:
+		return fault.New("rounding", "the rule %s cannot be combined with control.region or control.allowed; "+
+			"bar modes with rounding.forbid", rules[0])
+	}
+	return fault.In("rounding", o.Validate(l.Modes))
+}

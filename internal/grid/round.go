@@ -1,0 +1,132 @@
+package grid
+
+import (
+	"context"
+	"slices"
+
+	"github.com/pdesur/pdesur/internal/kernel"
+	"github.com/pdesur/pdesur/internal/parallel"
+	"github.com/pdesur/pdesur/rounding"
+)
+
+// gather sets w to the mean weights of the cells that are visited in steps lo to hi.
+// walk lists the cell of each step, or is nil if they go in order.
+func (g *Set) gather(w *rounding.Weights, level int, walk []int32, lo, hi int) {
+	m, n := g.Layout.Modes, hi-lo
+	finest := level == g.Levels()
+	w.Values = slices.Grow(w.Values[:0], n*m)[:n*m]
+	if !finest || g.Layout.Cells.Volumes != nil {
+		w.Volumes = slices.Grow(w.Volumes[:0], n)[:n]
+	}
+	if g.Layout.Allowed != nil {
+		w.Allowed = slices.Grow(w.Allowed[:0], n*m)[:n*m]
+	}
+	if finest && walk == nil {
+		g.weights(w.Values, g.Nest.Sequence()[lo:hi])
+		if w.Volumes == nil && w.Allowed == nil {
+			return
+		}
+	}
+	for i := range n {
+		k := lo + i
+		if walk != nil {
+			k = int(walk[k])
+		}
+		row, members := w.Values[i*m:][:m], g.Members(level, k)
+		switch {
+		case !finest:
+			// mean α = ∫α / volume
+			sums := g.pyramid[level][k*(m+1):][:m+1]
+			for j := range row {
+				row[j] = sums[j] / sums[m]
+			}
+			w.Volumes[i] = sums[m]
+		case walk != nil:
+			g.weights(row, members)
+		}
+		if finest && w.Volumes != nil {
+			w.Volumes[i] = g.size(members[0])
+		}
+		if w.Allowed != nil {
+			copy(w.Allowed[i*m:], g.Layout.Allowed[g.Layout.Class[members[0]]])
+		}
+	}
+}
+
+func streams(method rounding.Method) bool { return method == rounding.SUR || method == rounding.SURVC }
+
+// Round rounds on one grid, after Average. The result's control is in the order of the
+// grid's cells.
+func (g *Set) Round(ctx context.Context, level int, options rounding.Options) (*rounding.Result, error) {
+	if streams(options.Method) {
+		return g.sumUp(level, options.Method), nil
+	}
+	walk := g.Nest.Walk(level)
+	r, err := rounding.Round(ctx, g.timed(level, walk), options)
+	if err == nil {
+		unwalk(r.Control, walk)
+	}
+	return r, err
+}
+
+// sumUp never holds more than a batch of weights.
+func (g *Set) sumUp(level int, method rounding.Method) *rounding.Result {
+	n, walk := g.Nest.Len(level), g.Nest.Walk(level)
+	w := rounding.Weights{Modes: g.Layout.Modes}
+	stream := rounding.NewSumUp(w.Modes, method == rounding.SURVC)
+	control := kernel.Make[rounding.Mode](n)
+	for lo := 0; lo < n; lo += batch {
+		hi := min(n, lo+batch)
+		g.gather(&w, level, walk, lo, hi)
+		stream.Round(control[lo:hi], w)
+	}
+	unwalk(control, walk)
+	unit := g.Layout.Cells.Unit
+	return &rounding.Result{Status: rounding.OK, Control: control, Gap: stream.Gap() * unit, Bound: stream.Bound() * unit}
+}
+
+// unwalk puts modes from the order of a walk into that of the grid's cells.
+func unwalk(modes []rounding.Mode, walk []int32) {
+	if walk == nil {
+		return
+	}
+	for step, mode := range slices.Clone(modes) {
+		modes[walk[step]] = mode
+	}
+}
+
+// RoundAhead calls Average, and returns a slot for each level up to top. If all grids from
+// first on will be needed, it also rounds on them: sum-up rounding is serial, so the last
+// grid gets one thread, and all others together a second.
+func (g *Set) RoundAhead(ctx context.Context, first, top int, method rounding.Method, all bool) []*rounding.Result {
+	rounded := make([]*rounding.Result, top+1)
+	if !all || top < g.Levels() || !streams(method) {
+		g.Average(top)
+		return rounded
+	}
+	parallel.Run(2, func(_, task int) {
+		if task == 0 {
+			rounded[top] = g.sumUp(top, method)
+			return
+		}
+		g.Average(top)
+		for level := first; level < top && ctx.Err() == nil; level++ {
+			rounded[level] = g.sumUp(level, method)
+		}
+	})
+	return rounded
+}
+
+// Weights returns all mean weights of a grid, after Average, with true volumes.
+func (g *Set) Weights(level int) rounding.Weights { return g.timed(level, nil) }
+
+// timed returns the weights in the order of a walk, with the times that rules need.
+func (g *Set) timed(level int, walk []int32) rounding.Weights {
+	w := rounding.Weights{Modes: g.Layout.Modes, Start: g.Layout.Cells.Low[0]}
+	g.gather(&w, level, walk, 0, g.Nest.Len(level))
+	if w.Volumes == nil {
+		w.Volumes = slices.Repeat([]float64{1}, g.Nest.Len(level))
+	}
+	kernel.Combine(w.Volumes, g.Layout.Cells.Unit, w.Volumes, 0, w.Volumes)
+	return w
+}

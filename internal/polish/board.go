@@ -1,0 +1,149 @@
+package polish
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/pdesur/pdesur/internal/grid"
+	"github.com/pdesur/pdesur/internal/kernel"
+	"github.com/pdesur/pdesur/rounding"
+)
+
+// board is the grid on which moves are made, and what is allowed on it.
+type board struct {
+	graph   *grid.Graph
+	modes   int
+	ladder  ladder
+	volumes []float64
+	centres [][3]float64  // nil if each cell is one control cell, and there are many
+	faces   [][]grid.Face // nil without a price
+	price   float64       // of the perimeter
+
+	ruled     bool             // there are switching rules
+	vanishing bool             // a mode must have weight where it is used
+	weights   rounding.Weights // for either of those
+}
+
+// ladder orders the modes by value.
+type ladder struct {
+	values   []float64
+	up, down []rounding.Mode // the next mode; itself at the end
+}
+
+// newLadder numbers the modes if they have no values that differ.
+func newLadder(modes int, values []float64) ladder {
+	order, numbers := make([]rounding.Mode, modes), make([]float64, modes)
+	for i := range order {
+		order[i], numbers[i] = rounding.Mode(i), float64(i)
+	}
+	if values == nil || slices.Min(values) == slices.Max(values) {
+		values = numbers
+	}
+	slices.SortStableFunc(order, func(a, b rounding.Mode) int { return cmp.Compare(values[a], values[b]) })
+	l := ladder{values: values, up: make([]rounding.Mode, modes), down: make([]rounding.Mode, modes)}
+	for i, mode := range order {
+		l.down[mode] = order[max(0, i-1)]
+		l.up[mode] = order[min(modes-1, i+1)]
+	}
+	return l
+}
+
+func newBoard(g *grid.Graph, c *Config) *board {
+	layout := &g.Set.Layout
+	b := &board{
+		graph: g, modes: layout.Modes, ladder: newLadder(layout.Modes, layout.Rank), price: c.Perimeter,
+		volumes: kernel.Make[float64](g.Len()), ruled: c.Rules.Names() != nil, vanishing: c.Vanishing,
+	}
+	for cell, k := range g.Owner {
+		if k != grid.Outside {
+			b.volumes[k] += layout.Cells.Volume(cell)
+		}
+	}
+	if b.price > 0 {
+		b.faces = g.Faces()
+	}
+	if g.Level < g.Set.Levels() || layout.Cells.Count <= maxSeeds {
+		b.findCentres()
+	}
+	if b.restricted() {
+		g.Set.Average(g.Level)
+		b.weights = g.Set.Weights(g.Level)
+	}
+	return b
+}
+
+// restricted reports whether there are conditions that a filter or a cut would break.
+func (b *board) restricted() bool { return b.ruled || b.vanishing }
+
+// findCentres takes the centre of mass of each cell's members.
+func (b *board) findCentres() {
+	cells := b.graph.Set.Layout.Cells
+	b.centres = make([][3]float64, len(b.volumes))
+	for cell, k := range b.graph.Owner {
+		if k == grid.Outside {
+			continue
+		}
+		for a, x := range cells.Centre(cell) {
+			b.centres[k][a] += x * cells.Volume(cell) / b.volumes[k]
+		}
+	}
+}
+
+func (b *board) centre(k int32) [3]float64 {
+	if b.centres != nil {
+		return b.centres[k]
+	}
+	return b.graph.Set.Layout.Cells.Centre(int(b.graph.Set.Nest.Sequence()[k]))
+}
+
+func (b *board) dim() float64 { return float64(b.graph.Set.Layout.Cells.Dim) }
+
+// permitted reports whether cell k may take a mode.
+func (b *board) permitted(k int32, mode rounding.Mode) bool {
+	if b.vanishing && b.weights.Values[int(k)*b.modes+int(mode)] == 0 {
+		return false
+	}
+	return b.graph.Allowed(k, mode)
+}
+
+// across returns the mode on the other side of a face.
+func (b *board) across(modes []rounding.Mode, f grid.Face) rounding.Mode {
+	if f.Other == grid.Outside {
+		return *b.graph.Set.Layout.Background
+	}
+	return modes[f.Other]
+}
+
+// priced returns price·(change of the perimeter) for a move: a face to the old mode
+// becomes an interface, and one to the new mode ceases to be one.
+func (b *board) priced(modes []rounding.Mode, m move) float64 {
+	if b.faces == nil {
+		return 0
+	}
+	change := 0.0
+	for i, k := range m.cells[:m.size()] {
+		for _, f := range b.faces[k] {
+			other := b.across(modes, f)
+			if i == 1 && f.Other == m.cells[0] {
+				other = m.modes[0] // the first cell has changed already
+			}
+			if other == modes[k] {
+				change += f.Area
+			}
+			if other == m.modes[i] {
+				change -= f.Area
+			}
+		}
+	}
+	return change * b.price
+}
+
+// atInterface reports whether cell k borders another mode, or the end of time.
+func (b *board) atInterface(modes []rounding.Mode, k int) bool {
+	if b.faces == nil {
+		return k == 0 || k == len(modes)-1 || modes[k] != modes[k-1] || modes[k] != modes[k+1]
+	}
+	return slices.ContainsFunc(b.faces[k], func(f grid.Face) bool {
+		return f.Other == grid.Outside || modes[f.Other] != modes[k]
+	})
+}

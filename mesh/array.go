@@ -1,0 +1,29 @@
+package mesh
+
+// Array is a named result, with a value for each node or each cell.
+type Array struct {
+	Name   string
+	At     Site
+	Values []float64
+
+	// Role says what the array is, so that a report can draw it without knowing the model.
+	Role Role
+	// Relaxed says that it belongs to the relaxed solution, not to the rounded one.
+	Relaxed bool
+	// Title names it in a figure. The relaxed twin of an array has the same title.
+	Title string
+}
+
+// Role is the part that an array plays in a solution.
+type Role int
+
+// The roles.
+const (
+	AsData       Role = iota // is written, but not drawn
+	AsControl                // the value of the control in each cell
+	AsWeight                 // the relaxed weight of one mode
+	AsContinuous             // a continuous control
+	AsState
+	AsTarget
+	AsField // any other field that is drawn
+)

@@ -1,0 +1,14 @@
+package mesh
+
+// Partition is a set of cells that need not be a mesh: boundary facets, cells of space
+// and time, the pipes of a network, or the cells of another program. They are numbered from 0.
+type Partition interface {
+	// Dim returns the number of coordinates, from 1 to 3.
+	Dim() int
+	// Len returns the number of cells.
+	Len() int
+	// Cell returns the centre of a cell, and its length, area or volume.
+	Cell(i int) (centre [3]float64, volume float64)
+	// Faces visits each pair of neighbours once, with the size of their interface.
+	Faces(visit func(a, b int, area float64))
+}

@@ -1,0 +1,208 @@
+package modes
+
+import (
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/pdesur/pdesur/internal/fault"
+	"github.com/pdesur/pdesur/internal/parallel"
+	"github.com/pdesur/pdesur/mesh"
+	"github.com/pdesur/pdesur/rounding"
+)
+
+// Weights sets dst to the weights of all modes in each of some cells.
+type Weights = func(dst []float64, cells []int32)
+
+// Expand sets u to the values of a control.
+func (t *Table) Expand(u []float64, control []rounding.Mode) {
+	parallel.For(len(u), parallel.Grain, func(lo, hi int) {
+		modes, values := control[lo:hi], t.values
+		out := u[lo:][:len(modes)]
+		if t.Class == nil {
+			for i, mode := range modes {
+				out[i] = values[mode]
+			}
+			return
+		}
+		for i, mode := range modes {
+			// A cell without control has the value zero in every mode.
+			out[i] = values[int(t.Class[lo+i])*t.Layout.Modes+int(max(mode, 0))]
+		}
+	})
+}
+
+// Restrict returns a copy of u that is zero outside the control region.
+func (t *Table) Restrict(u []float64) ([]float64, error) {
+	if len(u) != t.Cells.Count {
+		return nil, fmt.Errorf("the control has %d values for %d cells", len(u), t.Cells.Count)
+	}
+	u = slices.Clone(u)
+	for cell := range u {
+		if !t.Active(cell) {
+			u[cell] = 0
+		}
+	}
+	return u, nil
+}
+
+// Weights writes each value of u as a mixture of the two allowed values next to it:
+// u = (1 − share)·vₖ + share·vₖ₊₁.
+func (t *Table) Weights(u []float64) Weights {
+	return func(dst []float64, cells []int32) {
+		n, sorted, modeOf := t.Layout.Modes, t.Sorted[0], t.modeOf[0]
+		// The cells are scattered, so fetch all their values first, where the
+		// processor can wait for many at once.
+		clear(dst)
+		for i, cell := range cells {
+			dst[i*n] = u[cell]
+		}
+		k := 0 // is kept from cell to cell, since neighbours mostly agree
+		for i, cell := range cells {
+			if t.Class != nil {
+				sorted, modeOf, k = t.Sorted[t.Class[cell]], t.modeOf[t.Class[cell]], 0
+			}
+			row := dst[i*n:][:n]
+			v, share := row[0], 0.0
+			row[0] = 0
+			for k > 0 && v < sorted[k] {
+				k--
+			}
+			for k+1 < len(sorted) && v >= sorted[k+1] {
+				k++
+			}
+			if k+1 < len(sorted) && v > sorted[k] {
+				share = (v - sorted[k]) / (sorted[k+1] - sorted[k])
+				row[modeOf[k+1]] = share
+			}
+			row[modeOf[k]] = 1 - share
+		}
+	}
+}
+
+const (
+	weightsKey = "relaxation.weights"
+	// weightTolerance admits weights that were saved in single precision.
+	weightTolerance = 1e-5
+)
+
+// Given samples prescribed weights, and sets u to their mixture of the values.
+func (t *Table) Given(u []float64, fields []mesh.Field) (Weights, error) {
+	n := t.Layout.Modes
+	if len(fields) != n {
+		return nil, fault.New(weightsKey, "there are %d weights for %d values; give one for each", len(fields), n)
+	}
+	columns := make([][]float64, n)
+	for i, f := range fields {
+		var err error
+		if columns[i], err = t.Cells.Sample(f); err != nil {
+			return nil, fault.In(fmt.Sprintf("%s[%d]", weightsKey, i), err)
+		}
+	}
+	clear(u)
+	for cell := range u {
+		if !t.Active(cell) {
+			continue
+		}
+		sum, err := t.clip(columns, cell)
+		if err != nil {
+			return nil, err
+		}
+		for i, v := range t.Values(cell) {
+			columns[i][cell] /= sum
+			u[cell] += columns[i][cell] * v
+		}
+	}
+	return func(dst []float64, cells []int32) {
+		for k, cell := range cells {
+			for i, weights := range columns {
+				dst[k*n+i] = weights[cell]
+			}
+		}
+	}, nil
+}
+
+// clip zeroes a cell's weights that are slightly negative or barred, and returns their sum.
+func (t *Table) clip(columns [][]float64, cell int) (sum float64, err error) {
+	for mode, weights := range columns {
+		w, barred := weights[cell], !t.Allowed(cell, mode)
+		if w < -weightTolerance || barred && w > weightTolerance {
+			return 0, fault.New(weightsKey, "mode %d has the weight %g at %s; "+
+				"it must not be negative, nor positive where the mode is barred", mode, w, t.Cells.Describe(cell))
+		}
+		if w < 0 || barred {
+			weights[cell] = 0
+		}
+		sum += weights[cell]
+	}
+	if math.Abs(sum-1) > weightTolerance {
+		return 0, fault.New(weightsKey, "the weights sum to %g at %s; they must sum to 1", sum, t.Cells.Describe(cell))
+	}
+	return sum, nil
+}
+
+// Mixture returns Σ volume·Σᵢ weightᵢ·f(cell, i) over the control region.
+func (t *Table) Mixture(weights Weights, f func(cell, mode int) float64) float64 {
+	return parallel.Sum(t.Cells.Count, parallel.Grain, func(lo, hi int) (sum float64) {
+		row, one := make([]float64, t.Layout.Modes), []int32{0}
+		for cell := lo; cell < hi; cell++ {
+			if !t.Active(cell) {
+				continue
+			}
+			one[0] = int32(cell)
+			weights(row, one)
+			for mode, w := range row {
+				if w > 0 {
+					sum += t.Cells.Volume(cell) * w * f(cell, mode)
+				}
+			}
+		}
+		return sum
+	})
+}
+
+// Slopes sets the derivatives with respect to the weights, volume·(p·vᵢ + g(vᵢ)), given
+// the gradient p in L² and the price g of a value.
+func (t *Table) Slopes(slopes, gradient []float64, price func(v float64) float64) {
+	n := t.Layout.Modes
+	prices := make([]float64, len(t.values))
+	for i, v := range t.values {
+		prices[i] = price(v)
+	}
+	parallel.For(len(gradient), parallel.Grain, func(lo, hi int) {
+		for cell := lo; cell < hi; cell++ {
+			volume, p := t.Cells.Volume(cell), gradient[cell]
+			first := t.class(cell) * n
+			out, price := slopes[cell*n:][:n], prices[first:][:n]
+			for i, v := range t.values[first:][:n] {
+				out[i] = volume * (p*v + price[i])
+			}
+		}
+	})
+}
+
+// Interior returns what a check of the gradient needs: a control between the values, off
+// their middle so that no symmetry hides an error, and each cell's volume and range of values.
+func (t *Table) Interior() (u, volumes, ranges []float64) {
+	for cell := range t.Cells.Count {
+		low, high := t.Range(cell)
+		u = append(u, 0.3*low+0.7*high)
+		volumes = append(volumes, t.Cells.Volume(cell))
+		ranges = append(ranges, high-low)
+	}
+	return u, volumes, ranges
+}
+
+// Largest sets dst to the largest size that the control can have in each cell.
+func (t *Table) Largest(dst []float64) {
+	parallel.For(len(dst), parallel.Grain, func(lo, hi int) {
+		var size float64
+		for cell := lo; cell < hi; cell++ {
+			if cell == lo || t.Class != nil && t.Class[cell] != t.Class[cell-1] {
+				low, high := t.Range(cell)
+				size = max(-low, high)
+			}
+			dst[cell] = size
+		}
+	})
+}

@@ -1,0 +1,83 @@
+// Package relax connects the solvers of optimize to pdesur.Solve: settings, progress,
+// checkpoints, and the reason for stopping. All models share it.
+package relax
+
+import (
+	"cmp"
+	"fmt"
+
+	"github.com/pdesur/pdesur"
+	"github.com/pdesur/pdesur/internal/fault"
+	"github.com/pdesur/pdesur/model"
+	"github.com/pdesur/pdesur/optimize"
+)
+
+// defaultTolerance is that of model.Relaxation.
+const defaultTolerance = 1e-6
+
+// Tolerance returns the one that was asked for, or the default.
+func Tolerance(r *model.Relaxation) float64 { return cmp.Or(r.Tolerance, defaultTolerance) }
+
+// Check reports settings of a relaxation that are out of range.
+func Check(r *model.Relaxation) error {
+	switch {
+	case r.Solver != model.Auto && r.Solver != model.Newton && r.Solver != model.LBFGSB:
+		return fault.New("relaxation.solver", "there is no solver %q; use auto, newton or lbfgsb", r.Solver)
+	case !(r.Tolerance >= 0) || r.MaxIterations < 0:
+		return fault.New("relaxation", "the tolerance and the number of iterations must not be negative")
+	}
+	return nil
+}
+
+// Conclude puts a solver's reason for stopping into a relaxation.
+func Conclude(r *pdesur.Relaxation, result *optimize.Result) {
+	r.Iterations = result.Iterations
+	r.Converged = result.Status == optimize.Converged
+	switch result.Status {
+	case optimize.Converged:
+	case optimize.IterationLimit:
+		r.Reason = fmt.Sprintf("the relaxation used up its %d iterations with a residual of %.1e, above its tolerance",
+			result.Iterations, result.Residual)
+		r.Warnings = append(r.Warnings, r.Reason)
+	case optimize.Stalled:
+		r.Status = pdesur.NotConverged
+		r.Reason = fmt.Sprintf("the relaxation stalled with a residual of %.1e: %s", result.Residual, result.Reason)
+	case optimize.Infeasible:
+		r.Status, r.Reason = pdesur.Infeasible, result.Reason
+	case optimize.Interrupted:
+		r.Status = pdesur.Interrupted
+	}
+}
+
+// Watch returns the settings for a solver that goes on from a snapshot. They pass its
+// iterates to the monitor, and count those taken before. started, unless nil, is called
+// with each: from then on no coarser mesh is needed.
+func Watch(r *model.Relaxation, monitor *pdesur.Monitor, before pdesur.Snapshot, started func()) optimize.Settings {
+	settings := optimize.Settings{Tolerance: r.Tolerance, Memory: before.Memory}
+	if r.MaxIterations > 0 {
+		const noStep = -1 // zero would set no limit
+		settings.MaxIterations = cmp.Or(r.MaxIterations-before.Iterations, noStep)
+	}
+	settings.Observe = func(it optimize.Iterate) {
+		if started != nil {
+			started()
+		}
+		iterations := before.Iterations + it.Iterations
+		monitor.Report(pdesur.Progress{
+			Stage: "relax", Cells: before.Cells, Iteration: iterations, Objective: it.Value, Gap: it.Residual,
+		})
+		monitor.Save(pdesur.Snapshot{
+			Cells: before.Cells, Iterations: iterations, X: it.X, Memory: it.Memory, Meshes: before.Meshes,
+		})
+	}
+	return settings
+}
+
+// Resume returns the snapshot to go on from on a mesh, if the monitor has one
+// with so many cells and variables, and otherwise an empty one for that mesh.
+func Resume(monitor *pdesur.Monitor, cells, variables int) pdesur.Snapshot {
+	if s := monitor.Resume; s != nil && s.Cells == cells && len(s.X) == variables {
+		return *s
+	}
+	return pdesur.Snapshot{Cells: cells}
+}

@@ -1,0 +1,166 @@
+package reduced
+
+import (
+	"cmp"
+	"context"
+	"math"
+	"math/rand/v2"
+	"slices"
+
+	"github.com/pdesur/pdesur"
+	"github.com/pdesur/pdesur/internal/digits"
+	"github.com/pdesur/pdesur/internal/kernel"
+	"github.com/pdesur/pdesur/internal/vectors"
+)
+
+// accuracy is what is known about the error of a convex problem's solves.
+type accuracy struct {
+	measured  bool
+	sharpened bool    // the solves are as accurate as the model can make them
+	state     float64 // bounds the error of the state of any control within the values
+	size      float64 // of the largest value
+	trouble   string  // found by the default measurement
+}
+
+func (p *problem) trouble() string { return cmp.Or(p.plant.model.Hooks.Trouble, p.errors.trouble) }
+
+// calibrate measures the error of the solves, unless that is known.
+func (p *problem) calibrate(ctx context.Context) error {
+	if p.errors.measured || !p.plant.convex() {
+		return nil
+	}
+	return p.measureForAll(ctx, math.Inf(1))
+}
+
+func (p *problem) measureForAll(ctx context.Context, wanted float64) error {
+	largest := p.vector()
+	defer kernel.Release(largest)
+	p.table.Largest(largest)
+	if p.plant.offset != nil {
+		p.errors.size = cmp.Or(slices.Max(largest), 1)
+	}
+	stateError, err := p.measure(ctx, largest, wanted)
+	if err == nil {
+		p.errors.measured, p.errors.sharpened, p.errors.state = true, wanted == 0, stateError
+	}
+	return err
+}
+
+// measure returns the error of the state for controls up to a size.
+func (p *problem) measure(ctx context.Context, largest []float64, wanted float64) (stateError float64, err error) {
+	if calibrate := p.plant.model.Hooks.Calibrate; calibrate == nil {
+		stateError, err = p.measureConsistency(ctx, largest)
+	} else if stateError, err = calibrate(ctx, largest, wanted); err == nil && wanted == 0 {
+		err = p.plant.solveOffset(ctx) // with the solves as they are now
+	}
+	const hopeless = 1e150 // stands for infinity, and keeps products with it finite
+	if !(stateError < hopeless) {
+		stateError = hopeless
+	}
+	return stateError, err
+}
+
+// measureConsistency takes the model to be what its Solve computes, and measures the two
+// things that the bound rests on, with random controls a and b:
+//
+//	state(a) + state(b) = state(a + b) + state(0),   and   ⟨w, S·a⟩ = ⟨S*·w, a⟩.
+//
+// Both show the noise of the solves, and also a model that is not what it was declared.
+func (p *problem) measureConsistency(ctx context.Context, largest []float64) (float64, error) {
+	const (
+		safety = 30 // two random controls are one draw of the noise
+		// Solves that are merely inexact stay below this relative defect.
+		suspicious = 1e-7
+	)
+	plant, random := p.plant, rand.New(rand.NewPCG(1, 1))
+	norm := func(y []float64) float64 { return math.Sqrt(max(0, plant.tracking.Norm.Energy(nil, y))) }
+	a, b, sum := p.vector(), p.vector(), p.vector()
+	for cell, size := range largest {
+		a[cell], b[cell] = size*random.Float64(), -size*random.Float64()/2
+		sum[cell] = a[cell] + b[cell]
+	}
+	var responses [3][]float64
+	for i, u := range [3][]float64{b, sum, a} {
+		responses[i] = make([]float64, plant.model.Size)
+		if err := plant.solve(ctx, responses[i], u); err != nil {
+			return 0, err
+		}
+		if plant.offset != nil {
+			vectors.Subtract(responses[i], responses[i], plant.offset)
+		}
+	}
+	defect, response := responses[0], responses[2]
+	vectors.Subtract(defect, defect, responses[1])
+	vectors.Combine(defect, 1, defect, 1, response)
+
+	// With w = S·a, the left side of the second identity is ‖S·a‖².
+	energy, gradient := plant.tracking.Norm.Energy(plant.slope, response), b
+	if err := plant.pullBack(ctx, gradient); err != nil {
+		return 0, err
+	}
+	pairing := 0.0
+	for cell, g := range gradient {
+		pairing += p.cells.Volume(cell) * g * a[cell]
+	}
+	size := norm(response)
+	notAffine, notAdjoint := norm(defect), digits.Relative(math.Abs(energy-pairing), size)
+	switch {
+	case notAffine > suspicious*size:
+		p.errors.trouble = "the state is not of the form that the model declares, or is solved inexactly"
+	case notAdjoint > suspicious*size:
+		p.errors.trouble = "the model's Adjoint does not match its Solve"
+	}
+	return safety*(notAffine+notAdjoint) + 4*digits.Epsilon*(size+norm(plant.tracking.Target)), nil
+}
+
+// scoreWithCare scores any values, with solves that are as accurate as they can be made,
+// and with the error measured for these very values.
+func (p *problem) scoreWithCare(ctx context.Context, u []float64) (pdesur.Score, error) {
+	if !p.plant.convex() {
+		return p.score(ctx, u, 0)
+	}
+	sizes := p.vector()
+	defer kernel.Release(sizes)
+	for cell, v := range u {
+		sizes[cell] = math.Abs(v)
+	}
+	stateError, err := p.measure(ctx, sizes, 0)
+	if err != nil {
+		return pdesur.Score{}, err
+	}
+	p.errors.measured = p.errors.sharpened // the solves may have changed
+	return p.score(ctx, u, stateError)
+}
+
+// misfit is F as the convex solvers see it: with the error of its state.
+type misfit struct{ problem *problem }
+
+func (m misfit) StateError() float64 { return m.problem.errors.state }
+
+func (m misfit) Hessian(ctx context.Context, d []float64) error {
+	return m.problem.plant.hessian(ctx, d, m.problem.errors.size)
+}
+
+// allowanceShare is the part of the tolerance that errors of the solves may use up
+// before those are refined.
+const allowanceShare = 0.1
+
+func (m misfit) Gradient(ctx context.Context, dst, u []float64) (float64, error) {
+	p := m.problem
+	if err := p.calibrate(ctx); err != nil {
+		return 0, err
+	}
+	value, err := p.plant.gradient(ctx, dst, u)
+	if err != nil || p.errors.sharpened {
+		return value, err
+	}
+	// The objective is at least F, so mostly the cost need not be summed.
+	allowance, share := digits.BoundAllowance(value, p.errors.state), allowanceShare*p.tolerance()
+	if allowance <= share*value || allowance <= share*(value+p.costOf(u)) {
+		return value, nil
+	}
+	if err := p.measureForAll(ctx, 0); err != nil {
+		return 0, err
+	}
+	return p.plant.gradient(ctx, dst, u)
+}

@@ -1,0 +1,196 @@
+package reduced
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/pdesur/pdesur"
+	"github.com/pdesur/pdesur/internal/fault"
+	"github.com/pdesur/pdesur/internal/kernel"
+	"github.com/pdesur/pdesur/mesh"
+	"github.com/pdesur/pdesur/model/internal/relax"
+	"github.com/pdesur/pdesur/optimize"
+)
+
+// searchState is what a relaxation hands on to that on a finer mesh, or to its own sequel.
+type searchState struct {
+	damping float64 // of Newton's method
+	// negligible, if positive, is the objective at which a convex relaxation may stop while
+	// its bound is still zero. Otherwise that is the tolerance times the zero control's.
+	negligible float64
+	warnings   []string // about the coarser meshes
+}
+
+// solver solves the relaxation on one mesh, from p.relaxed if that is set.
+type solver interface {
+	variables() int // in a checkpoint
+	solve(ctx context.Context, before pdesur.Snapshot, settings optimize.Settings) (*pdesur.Relaxation, error)
+}
+
+// The number of cells below which a coarser start saves nothing. Without convexity it also
+// leads to a better local optimum, so the continuation starts lower.
+const coarsestConvex, coarsestLocal = 256, 64
+
+func (p *problem) solver() (s solver, coarsest int) {
+	if p.plant.convex() {
+		return convexSolver{p}, coarsestConvex
+	}
+	return newLocalSolver(p), coarsestLocal
+}
+
+func (p *problem) Relax(ctx context.Context, monitor *pdesur.Monitor) (*pdesur.Relaxation, error) {
+	r, err := p.relaxFromCoarse(ctx, monitor)
+	if err != nil {
+		return nil, err
+	}
+	at := p
+	if coarse, ok := r.Problem.(*problem); ok {
+		at = coarse
+	}
+	r.Warnings = slices.Concat(r.Warnings, p.search.warnings, p.plant.model.Hooks.Warnings)
+	if p.config.Relaxation.Plain && p.priced() {
+		r.Advice = "the plain cost is cheaper between two values than any mixture of them, so delta cannot go " +
+			`to zero: set relaxation.cost = "tight"`
+	}
+	if at.plant.convex() {
+		r.Uncontrolled = new(at.plant.idle())
+	}
+	if err := at.plant.remember(ctx, at.relaxed); err != nil && !fault.Interrupted(ctx, err) {
+		return nil, err
+	}
+	return r, nil
+}
+
+// relaxFromCoarse solves on the coarser meshes first, each from the solution on the one
+// before. That is Algorithm 1 of Leyffer, Manns and Winckler. If it is interrupted before
+// this mesh has an iterate, it returns the relaxation on a coarser one.
+func (p *problem) relaxFromCoarse(ctx context.Context, monitor *pdesur.Monitor) (*pdesur.Relaxation, error) {
+	solver, coarsest := p.solver()
+	before := relax.Resume(monitor, p.cells.Count, solver.variables())
+	var coarse *problem
+	var earlier, r *pdesur.Relaxation
+	var err error
+	if before.X == nil && p.relaxed == nil && p.cells.Count > coarsest {
+		if coarse, earlier, err = p.relaxCoarser(ctx, monitor); err != nil {
+			return nil, err
+		}
+	}
+	if coarse != nil {
+		before.Meshes, err = coarse.summarise(ctx, earlier)
+	}
+	if err == nil {
+		if coarse != nil {
+			p.startFrom(coarse)
+		}
+		r, err = solver.solve(ctx, before, p.settings(monitor, before, func() {
+			coarse.release()
+			coarse = nil
+		}))
+	}
+	if coarse != nil && fault.Interrupted(ctx, err) {
+		earlier.Status, earlier.Converged = pdesur.Interrupted, false
+		earlier.Warnings, earlier.Tighten = nil, nil
+		earlier.Problem = cmp.Or(earlier.Problem, pdesur.Problem(coarse))
+		return earlier, nil
+	}
+	return r, err
+}
+
+func (p *problem) settings(monitor *pdesur.Monitor, before pdesur.Snapshot, started func()) optimize.Settings {
+	settings := relax.Watch(&p.config.Relaxation, monitor, before, started)
+	if p.given != nil {
+		settings.Tolerance = math.Inf(1) // the start is the answer
+	}
+	return settings
+}
+
+// relaxCoarser returns the relaxation on the next coarser mesh, or nil if there is none.
+// That only gives a start, so a failure there is a warning.
+func (p *problem) relaxCoarser(ctx context.Context, monitor *pdesur.Monitor) (*problem, *pdesur.Relaxation, error) {
+	if p.config.Mesh == nil {
+		return nil, nil, nil
+	}
+	m := p.config.Mesh.Coarser()
+	if m == nil {
+		return nil, nil, nil
+	}
+	coarse, err := p.on(ctx, m)
+	var r *pdesur.Relaxation
+	if err == nil {
+		r, err = coarse.relaxFromCoarse(ctx, monitor)
+	}
+	switch {
+	case err == nil:
+		p.search.warnings = coarse.search.warnings
+		return coarse, r, nil
+	case fault.Interrupted(ctx, err):
+		return nil, nil, err
+	case !errors.Is(err, fault.ErrEmpty): // that a coarse mesh misses a small region is to be expected
+		p.search.warnings = []string{fmt.Sprintf(
+			"the relaxation has no start from the coarser mesh of %d cells, so it may be slower: %v",
+			m.Count(mesh.Cells), err)}
+	}
+	return nil, nil, nil
+}
+
+func (p *problem) startFrom(coarse *problem) {
+	p.relaxed = p.vector()
+	p.config.Mesh.Inherit(p.relaxed, coarse.relaxed)
+	p.search.damping = coarse.search.damping
+}
+
+// release gives up the memory of a coarse problem, which may be nil.
+func (p *problem) release() {
+	if p != nil {
+		p.plant.release()
+		kernel.Release(p.relaxed)
+	}
+}
+
+// solved is a problem whose relaxation is known.
+type solved struct {
+	pdesur.Problem
+	relaxation *pdesur.Relaxation
+}
+
+func (s solved) Relax(context.Context, *pdesur.Monitor) (*pdesur.Relaxation, error) {
+	return s.relaxation, nil
+}
+
+// summarise returns the meshes so far, for a problem that is not convex: its optimum
+// depends on them. It rounds on the finest grid of this one.
+func (p *problem) summarise(ctx context.Context, r *pdesur.Relaxation) ([]pdesur.Stage, error) {
+	if err := ctx.Err(); err != nil || p.plant.convex() {
+		return nil, err
+	}
+	if err := p.plant.remember(ctx, p.relaxed); err != nil {
+		return nil, err
+	}
+	finestOnly := pdesur.Options{Stop: pdesur.Stop{MinLevel: math.MaxInt}}
+	result, err := pdesur.Solve(ctx, solved{Problem: p, relaxation: r}, finestOnly)
+	if err != nil {
+		return nil, err
+	}
+	return result.Meshes, ctx.Err()
+}
+
+// newRelaxation describes p.relaxed, whose objective is value, of which smooth is F.
+func (p *problem) newRelaxation(value, smooth float64) *pdesur.Relaxation {
+	r := &pdesur.Relaxation{
+		Objective: value, Tracking: &smooth, Cost: new(max(0, value-smooth)), Weights: p.table.Weights(p.relaxed),
+	}
+	if p.given == nil {
+		return r
+	}
+	r.Weights, r.Given = p.given, true
+	if !p.config.Relaxation.Plain && p.priced() {
+		// Given weights need not lie on neighbouring values, so charge Σ αᵢ·g(vᵢ) itself.
+		*r.Cost = p.table.Mixture(p.given, func(cell, mode int) float64 { return p.cost.Price(p.table.Values(cell)[mode]) })
+		r.Objective = smooth + *r.Cost
+	}
+	return r
+}

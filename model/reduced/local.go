@@ -1,0 +1,72 @@
+package reduced
+
+import (
+	"context"
+	"math"
+
+	"github.com/pdesur/pdesur"
+	"github.com/pdesur/pdesur/model/internal/relax"
+	"github.com/pdesur/pdesur/optimize"
+)
+
+// localSolver finds a local optimum of a relaxation that is not convex, by L-BFGS-B.
+type localSolver struct {
+	problem    *problem
+	increments *optimize.Increments
+}
+
+func newLocalSolver(p *problem) localSolver {
+	return localSolver{problem: p, increments: p.cost.Increments(p.cells.Count, p.cells.Volume, p.table.Active)}
+}
+
+func (s localSolver) variables() int { return len(s.increments.Box.Lower) }
+
+func (s localSolver) solve(
+	ctx context.Context, before pdesur.Snapshot, settings optimize.Settings,
+) (*pdesur.Relaxation, error) {
+	p, solves := s.problem, s.problem.plant.solves
+	objective := s.increments.Objective(p.plant.gradient)
+
+	// The tolerance refers to the gradient in the middle of the bounds, so that a
+	// better start does not make it stricter.
+	box, x := s.increments.Box, s.middle()
+	gradient := make([]float64, len(x))
+	if _, err := objective(ctx, gradient, x); err != nil {
+		return nil, err
+	}
+	for k, g := range gradient {
+		box.GradientScale += box.Weights[k] * g * g
+	}
+	box.GradientScale = math.Sqrt(box.GradientScale)
+
+	if p.relaxed == nil {
+		p.relaxed = p.vector()
+	} else {
+		x = s.increments.Split(p.relaxed)
+	}
+	if p.given == nil {
+		copy(x, before.X)
+	}
+	result, err := optimize.LBFGSB(ctx, objective, x, box, settings)
+	if err != nil {
+		return nil, err
+	}
+	result.Iterations += before.Iterations
+	cost := s.increments.Join(p.relaxed, x)
+	r := p.newRelaxation(result.Value, result.Value-cost)
+	r.Solves = p.plant.solves - solves
+	r.Meshes = append([]pdesur.Stage{}, before.Meshes...)
+	relax.Conclude(r, &result)
+	r.Converged = result.Residual <= p.tolerance()
+	return r, nil
+}
+
+// middle returns the variables of the control that is halfway between its bounds.
+func (s localSolver) middle() []float64 {
+	u := make([]float64, s.problem.cells.Count)
+	for cell := range u {
+		low, high := s.problem.table.Range(cell)
+		u[cell] = (low + high) / 2
+	}
+	return s.increments.Split(u)
+}

@@ -1,0 +1,206 @@
+package reduced
+
+import (
+	"context"
+	"math"
+
+	"github.com/pdesur/pdesur"
+	"github.com/pdesur/pdesur/internal/cells"
+	"github.com/pdesur/pdesur/internal/digits"
+	"github.com/pdesur/pdesur/internal/fault"
+	"github.com/pdesur/pdesur/internal/kernel"
+	"github.com/pdesur/pdesur/internal/parallel"
+	"github.com/pdesur/pdesur/mesh"
+	"github.com/pdesur/pdesur/model"
+	"github.com/pdesur/pdesur/model/internal/modes"
+	"github.com/pdesur/pdesur/model/internal/relax"
+	"github.com/pdesur/pdesur/optimize"
+	"github.com/pdesur/pdesur/rounding"
+)
+
+// problem is a Config on one mesh. It implements model.Problem.
+type problem struct {
+	config Config
+	cells  *cells.Set
+	table  *modes.Table
+	cost   *optimize.Cost
+	plant  *plant
+
+	relaxed []float64     // the relaxed control, and before that the start
+	given   modes.Weights // nil unless the weights are prescribed
+	search  searchState
+	errors  accuracy
+	scratch []float64
+}
+
+func newProblem(ctx context.Context, c Config) (*problem, error) {
+	set, err := cells.New(c.Mesh, c.Cells)
+	if err != nil {
+		return nil, err
+	}
+	p := &problem{config: c, cells: set}
+	if err := p.setControl(c.Control); err != nil {
+		return nil, err
+	}
+	if p.plant, err = newPlant(ctx, &c, p.table); err != nil {
+		return nil, err
+	}
+	if !p.plant.convex() && c.Relaxation.Solver == model.Newton {
+		return nil, fault.New("relaxation.solver", "newton is for convex models; use auto or lbfgsb")
+	}
+	return p, nil
+}
+
+// on returns the same problem on another mesh.
+func (p *problem) on(ctx context.Context, m *mesh.Mesh) (*problem, error) {
+	c := p.config
+	c.Mesh = m
+	return newProblem(ctx, c)
+}
+
+// setControl replaces the modes.
+func (p *problem) setControl(control model.Control) (err error) {
+	c := &p.config
+	if p.table, err = modes.New(p.cells, control); err != nil {
+		return err
+	}
+	// Without a cost both relaxations are the same, and the plain one needs fewer variables.
+	tight := !c.Relaxation.Plain && (p.priced() || c.Form != Nonlinear)
+	if p.cost, err = optimize.NewCost(c.L2, c.L1, tight, p.table.Sorted, p.table.Class); err != nil {
+		return fault.In("objective", err)
+	}
+	c.Control = control
+	p.errors = accuracy{}
+	if c.Relaxation.Weights != nil {
+		p.relaxed = p.vector()
+		p.given, err = p.table.Given(p.relaxed, c.Relaxation.Weights)
+	}
+	return err
+}
+
+func (p *problem) priced() bool       { return p.config.L2+p.config.L1 > 0 }
+func (p *problem) vector() []float64  { return kernel.Make[float64](p.cells.Count) }
+func (p *problem) tolerance() float64 { return relax.Tolerance(&p.config.Relaxation) }
+
+func (p *problem) Layout() pdesur.Layout {
+	l := p.table.Layout
+	l.Mesh, l.Cells, l.InTime = p.config.Mesh, p.config.Cells, p.config.InTime
+	return l
+}
+
+func (p *problem) Refine(ctx context.Context) (pdesur.Problem, error) {
+	m, err := finer(p.config.Mesh)
+	if err != nil {
+		return nil, err
+	}
+	fine, err := p.on(ctx, m)
+	if err != nil {
+		return nil, err
+	}
+	if p.relaxed != nil && p.given == nil {
+		fine.startFrom(p)
+	}
+	return fine, nil
+}
+
+func finer(m *mesh.Mesh) (*mesh.Mesh, error) {
+	if m == nil {
+		return nil, fault.New("domain.max_level", "cells that are no mesh cannot be refined")
+	}
+	fine, err := m.Refine()
+	return fine, fault.In("domain.max_level", err)
+}
+
+// expand returns the values of a control, in storage that the next call reuses.
+func (p *problem) expand(control []rounding.Mode) []float64 {
+	if p.scratch == nil {
+		p.scratch = p.vector()
+	}
+	p.table.Expand(p.scratch, control)
+	return p.scratch
+}
+
+// costOf returns Σ volume·g(u), with g(u) = l2/2·u² + l1·|u|.
+func (p *problem) costOf(u []float64) float64 {
+	if !p.priced() {
+		return 0
+	}
+	l2, l1, volumes := p.config.L2, p.config.L1, p.cells.Volumes
+	return parallel.Sum(len(u), parallel.Grain, func(lo, hi int) (sum float64) {
+		if volumes != nil {
+			for i, v := range u[lo:hi] {
+				sum += volumes[lo+i] * p.cost.Price(v)
+			}
+			return sum
+		}
+		if l1 > 0 {
+			for _, v := range u[lo:hi] {
+				sum += math.Abs(v)
+			}
+		}
+		return p.cells.Unit * (l1*sum + l2/2*kernel.Dot(u[lo:hi], u[lo:]))
+	})
+}
+
+func (p *problem) newScore(smooth, cost, stateError float64) pdesur.Score {
+	s := pdesur.Score{Objective: smooth + cost, Tracking: &smooth, Cost: &cost, Trouble: p.trouble()}
+	if p.plant.convex() {
+		s.Uncertainty = new(digits.MisfitError(smooth, stateError))
+	}
+	return s
+}
+
+// score scores values whose state has at most the given error.
+func (p *problem) score(ctx context.Context, u []float64, stateError float64) (pdesur.Score, error) {
+	smooth, l2, h1, err := p.plant.value(ctx, u)
+	s := p.newScore(smooth, p.costOf(u), stateError)
+	s.StateErrorL2, s.StateErrorH1 = l2, h1
+	return s, err
+}
+
+func (p *problem) Evaluate(ctx context.Context, control []rounding.Mode) (pdesur.Score, error) {
+	if err := p.calibrate(ctx); err != nil {
+		return pdesur.Score{}, err
+	}
+	u := p.expand(control)
+	s, err := p.score(ctx, u, p.errors.state)
+	if err != nil || s.Uncertainty == nil || digits.Trusted(s.Objective, *s.Uncertainty, digits.Printed) == digits.Printed {
+		return s, err
+	}
+	return p.scoreWithCare(ctx, u)
+}
+
+func (p *problem) Score(ctx context.Context, u []float64) (pdesur.Score, error) {
+	u, err := p.table.Restrict(u)
+	if err != nil {
+		return pdesur.Score{}, err
+	}
+	return p.scoreWithCare(ctx, u)
+}
+
+func (p *problem) Sensitivity(ctx context.Context, slopes []float64, control []rounding.Mode) (pdesur.Score, error) {
+	if err := p.calibrate(ctx); err != nil {
+		return pdesur.Score{}, err
+	}
+	u := p.expand(control)
+	cost := p.costOf(u)
+	gradient := u // its values are not needed again
+	if !p.plant.convex() {
+		gradient = make([]float64, len(u)) // but a nonlinear model's adjoint may read them
+	}
+	smooth, err := p.plant.gradient(ctx, gradient, u)
+	p.table.Slopes(slopes, gradient, p.cost.Price)
+	return p.newScore(smooth, cost, p.errors.state), err
+}
+
+func (p *problem) View(ctx context.Context, control []rounding.Mode) ([]mesh.Array, error) {
+	u := make([]float64, len(control))
+	p.table.Expand(u, control)
+	arrays, err := p.plant.arrays(ctx, u)
+	return append(arrays, modes.ControlArrays(u, p.relaxed)...), err
+}
+
+func (p *problem) CheckGradient(ctx context.Context) (float64, error) {
+	u, volumes, scale := p.table.Interior()
+	return optimize.CheckGradient(ctx, p.plant.gradient, u, volumes, scale)
+}

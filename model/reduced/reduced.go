@@ -1,0 +1,179 @@
+// Package reduced makes a whole problem from a state equation and an objective:
+//
+//	minimise  J(state(u)) + l2/2·‖u‖² + l1·‖u‖₁,
+//
+// where u takes one of a few values in each cell. You give a [State], which solves the
+// equation and its adjoint, and an [Objective]. You get the relaxation from coarse meshes
+// to fine ones, checkpoints, mesh refinement, the polish, a gradient check and arrays for
+// ParaView. The built-in models are made the same way.
+//
+// If the state is affine in u and the objective is a [Tracking], the relaxation is convex.
+// It is then solved by Newton's method, and has a lower bound for all discrete controls
+// that allows for the measured error of the solves. Otherwise L-BFGS-B finds a local optimum.
+//
+// In the code, F(u) = J(state(u)) is the reduced objective, and its gradient is in L²:
+// ∂F/∂u divided by the cell's volume.
+package reduced
+
+import (
+	"context"
+	"errors"
+
+	"github.com/pdesur/pdesur/internal/vectors"
+	"github.com/pdesur/pdesur/mesh"
+	"github.com/pdesur/pdesur/model"
+	"github.com/pdesur/pdesur/model/internal/modes"
+	"github.com/pdesur/pdesur/model/internal/relax"
+	"github.com/pdesur/pdesur/optimize"
+)
+
+// State is a discretised state equation.
+type State interface {
+	// Solve sets state for a control with one value a cell.
+	Solve(ctx context.Context, state, control []float64) error
+	// Adjoint sets gradient to ∂J/∂control, given ∂J/∂state at the last Solve. It may
+	// overwrite slope.
+	Adjoint(ctx context.Context, gradient, slope []float64) error
+}
+
+// Objective is a function J of the state.
+type Objective interface {
+	// Value returns J(state) and, unless slope is nil, sets that to ∂J/∂state. It may
+	// overwrite state.
+	Value(slope, state []float64) float64
+}
+
+// Tracking is the objective ½‖state − Target‖², in the norm of a matrix M.
+type Tracking struct {
+	Target []float64
+	// Norm is M, such as a mass matrix of package fem. It is symmetric and has no
+	// negative eigenvalue.
+	Norm interface {
+		// Energy returns xᵀ·M·x. Unless dst is nil, it also sets dst to M·x.
+		Energy(dst, x []float64) float64
+	}
+}
+
+// Value implements Objective.
+func (t *Tracking) Value(slope, state []float64) float64 {
+	misfit := state
+	vectors.Subtract(misfit, state, t.Target)
+	return max(0, t.Norm.Energy(slope, misfit)/2)
+}
+
+// Diagonal is the matrix of a norm with one weight for each entry of the state.
+type Diagonal []float64
+
+// Energy implements the Norm of Tracking.
+func (d Diagonal) Energy(dst, x []float64) (energy float64) {
+	for i, weight := range d {
+		energy += weight * x[i] * x[i]
+		if dst != nil {
+			dst[i] = weight * x[i]
+		}
+	}
+	return energy
+}
+
+// Form says how the state depends on the control.
+type Form int
+
+// The forms. Linear is Affine with the state 0 for the control 0, which saves a solve.
+const (
+	Nonlinear Form = iota
+	Affine
+	Linear
+)
+
+// Model is a state equation with its objective, on one mesh.
+type Model struct {
+	State     State
+	Size      int // of the state
+	Objective Objective
+	// PerVolume says that Adjoint gives the gradient in L², which is what finite elements yield.
+	PerVolume bool
+	// Fused takes the place of all of the above in a Nonlinear model that computes both in
+	// one pass. It returns F and, unless that is nil, sets the gradient in L².
+	Fused       optimize.Objective
+	FusedSolves int // the solves that such a gradient counts as; 2 if zero
+
+	Hooks Hooks
+}
+
+// Hooks are optional. Each improves on something that works without it.
+type Hooks struct {
+	// Arrays returns what to show of a state and of the relaxed one, which may be nil. By
+	// default that is these two and the target, if they have a value for each node or cell.
+	Arrays func(state, relaxed []float64) []mesh.Array
+	// Compare is called after the solve for the relaxed control. It returns a function that
+	// gives the relative distance from that of any later state, and may overwrite scratch.
+	// By default the first distance is Euclidean, and there is no second.
+	Compare func(relaxed []float64) func(state, scratch []float64) (l2, h1 *float64)
+	// Calibrate estimates from above the error of an affine state, in the objective's norm,
+	// for any control that is at most largest in size. If that is above wanted, it may make
+	// later solves more accurate. By default the error is taken from how exactly the state
+	// is affine, and the adjoint its adjoint.
+	Calibrate func(ctx context.Context, largest []float64, wanted float64) (float64, error)
+	// Bind puts the continuous scalars into the equation. Slope returns what they add through
+	// it to the derivative with respect to scalar k, at the last Adjoint.
+	Bind  func(ctx context.Context, scalars []float64) error
+	Slope func(scalars []float64, k int) (float64, error)
+	// Release gives up memory, once a coarse mesh has served its purpose.
+	Release func()
+
+	Trouble  string   // what makes the equation ill-conditioned
+	Warnings []string // go into the result
+}
+
+// Config describes a problem.
+type Config struct {
+	Mesh *mesh.Mesh
+	// Cells takes the place of Mesh, if that is nil. Fields must then be a mesh.Constant or
+	// a mesh.Func, and nothing can be refined.
+	Cells  mesh.Partition
+	InTime bool // the coordinate is time
+
+	Form Form
+	// Discretise sets the model up. It is called for Mesh, for coarser meshes, which give
+	// the relaxation its start, and for finer ones if the mesh is refined.
+	Discretise func(ctx context.Context, d Domain) (*Model, error)
+
+	Control    model.Control
+	L2, L1     float64
+	Scalars    *Scalars
+	Relaxation model.Relaxation
+}
+
+// Domain is where a model is to be set up.
+type Domain struct {
+	Mesh  *mesh.Mesh // nil if the problem has Cells
+	table *modes.Table
+}
+
+// Controlled reports whether a cell is in the control region.
+func (d Domain) Controlled(cell int) bool { return d.table.Active(cell) }
+
+// Range returns the least and the greatest value that the control can have in a cell.
+func (d Domain) Range(cell int) (low, high float64) { return d.table.Range(cell) }
+
+// New discretises a problem.
+func New(ctx context.Context, c Config) (model.Problem, error) {
+	if err := relax.Check(&c.Relaxation); err != nil {
+		return nil, err
+	}
+	if c.Discretise == nil {
+		return nil, errors.New("reduced: a problem needs a function Discretise")
+	}
+	if c.Scalars != nil {
+		return asModel(newMixed(ctx, c))
+	}
+	return asModel(newProblem(ctx, c))
+}
+
+// asModel keeps a nil pointer from becoming an interface that is not nil.
+func asModel[P model.Problem](p P, err error) (model.Problem, error) {
+	if err != nil {
+		return nil, err
+	}
+	return p, nil
+}

@@ -1,0 +1,343 @@
+package reduced
+
+import (
+	"cmp"
+	"context"
+	"math"
+	"slices"
+
+	"github.com/pdesur/pdesur"
+	"github.com/pdesur/pdesur/internal/digits"
+	"github.com/pdesur/pdesur/internal/fault"
+	"github.com/pdesur/pdesur/internal/kernel"
+	"github.com/pdesur/pdesur/mesh"
+	"github.com/pdesur/pdesur/model/internal/modes"
+	"github.com/pdesur/pdesur/model/internal/relax"
+	"github.com/pdesur/pdesur/optimize"
+	"github.com/pdesur/pdesur/rounding"
+)
+
+// Scalars are continuous controls with bounds. They are optimised along with the modes,
+// and again for each rounded control. The problem is then not convex in general, so the
+// optimum is local and there is no lower bound. Through Hooks.Bind and Hooks.Slope they may
+// enter the state equation too.
+type Scalars struct {
+	Names        []string
+	Lower, Upper []float64 // finite
+	// Terms returns what depends on the scalars, and Slope its derivative with
+	// respect to scalar k.
+	Terms func(scalars []float64) Terms
+	Slope func(scalars []float64, k int) Terms
+}
+
+// Terms is the part of a problem that may depend on continuous controls.
+type Terms struct {
+	Values []mesh.Field // take the place of Control.Values
+	Extra  float64      // is added to the objective, as a cost
+}
+
+// mixed minimises over the scalars outside, and over the weights inside. At the
+// inner optimum the weights may be held fixed for the derivative.
+type mixed struct {
+	config  Config
+	inner   *problem
+	scalars []float64 // of the relaxation
+	extra   float64   // Terms.Extra of the scalars that are bound
+}
+
+// The outer gradient is only as exact as the inner optimum, so the inner tolerance is
+// stricter by a factor, as far as rounding allows.
+const innerFactor, strictestInner = 1000, 1e-12
+
+func newMixed(ctx context.Context, c Config) (*mixed, error) {
+	k := c.Scalars
+	if len(k.Lower) != len(k.Names) || len(k.Upper) != len(k.Names) || k.Terms == nil || k.Slope == nil {
+		return nil, fault.New("continuous", "each scalar needs a name and two bounds, and Terms and Slope must be set")
+	}
+	p := &mixed{config: c}
+	for i, name := range k.Names {
+		if !(k.Lower[i] <= k.Upper[i]) || math.IsInf(k.Upper[i]-k.Lower[i], 0) {
+			return nil, fault.New("continuous."+name, "the bounds are %g and %g; give finite ones, the lower first",
+				k.Lower[i], k.Upper[i])
+		}
+		p.scalars = append(p.scalars, (k.Lower[i]+k.Upper[i])/2)
+	}
+	c.Control.Values = k.Terms(p.scalars).Values
+	c.Relaxation.Tolerance = min(p.tolerance(), max(strictestInner, p.tolerance()/innerFactor))
+	var err error
+	if p.inner, err = newProblem(ctx, c); err != nil {
+		return nil, err
+	}
+	return p, p.bind(ctx, p.scalars)
+}
+
+func (p *mixed) tolerance() float64 { return relax.Tolerance(&p.config.Relaxation) }
+
+// bind makes the inner problem that of some scalars.
+func (p *mixed) bind(ctx context.Context, scalars []float64) error {
+	terms := p.config.Scalars.Terms(scalars)
+	p.extra = terms.Extra
+	if digits.Optional(p.extra) == nil {
+		return fault.New("objective.extra", "it is %g where the continuous controls are %g; "+
+			"make it finite within their bounds", p.extra, scalars)
+	}
+	if bind := p.inner.plant.model.Hooks.Bind; bind != nil {
+		if err := bind(ctx, scalars); err != nil {
+			return err
+		}
+		if err := p.inner.plant.solveOffset(ctx); err != nil {
+			return err
+		}
+	}
+	control := p.config.Control
+	control.Values = terms.Values
+	return p.inner.setControl(control)
+}
+
+// slopes sets the derivatives with respect to the scalars, at fixed weights α with the mean u:
+//
+//	∂extra/∂s + (through the equation) + Σ volume·Σᵢ αᵢ·∂vᵢ/∂s·(∇F + g′),
+//
+// where g′ is taken at vᵢ, or for the plain cost at u.
+func (p *mixed) slopes(ctx context.Context, dst, scalars, u []float64, weights modes.Weights, plain bool) error {
+	inner, gradient := p.inner, make([]float64, len(u))
+	if _, err := inner.plant.gradient(ctx, gradient, u); err != nil {
+		return err
+	}
+	for k := range dst {
+		terms := p.config.Scalars.Slope(scalars, k)
+		dst[k] = terms.Extra
+		if slope := inner.plant.model.Hooks.Slope; slope != nil {
+			through, err := slope(scalars, k)
+			if err != nil {
+				return err
+			}
+			dst[k] += through
+		}
+		change := make([][]float64, len(terms.Values))
+		for mode, f := range terms.Values {
+			var err error
+			if change[mode], err = inner.cells.Sample(f); err != nil {
+				return fault.In("control.values", err)
+			}
+		}
+		dst[k] += inner.table.Mixture(weights, func(cell, mode int) float64 {
+			v := inner.table.Values(cell)[mode]
+			if plain {
+				v = u[cell]
+			}
+			return change[mode][cell] * (gradient[cell] + p.config.L2*v + p.config.L1*float64(cmp.Compare(v, 0)))
+		})
+	}
+	return nil
+}
+
+// minimise runs L-BFGS-B with each scalar measured against its range.
+func (p *mixed) minimise(
+	ctx context.Context, f optimize.Objective, scalars []float64, settings optimize.Settings,
+) (optimize.Result, error) {
+	k := p.config.Scalars
+	box := optimize.Box{Lower: k.Lower, Upper: k.Upper}
+	for i := range k.Names {
+		box.Weights = append(box.Weights, math.Pow(cmp.Or(k.Upper[i]-k.Lower[i], 1), -2))
+	}
+	return optimize.LBFGSB(ctx, func(ctx context.Context, gradient, x []float64) (float64, error) {
+		value, err := f(ctx, gradient, x)
+		for k, weight := range box.Weights {
+			gradient[k] /= weight
+		}
+		return value, err
+	}, scalars, box, settings)
+}
+
+func (p *mixed) Layout() pdesur.Layout { return p.inner.Layout() }
+
+func (p *mixed) Relax(ctx context.Context, monitor *pdesur.Monitor) (r *pdesur.Relaxation, err error) {
+	before := relax.Resume(monitor, p.inner.cells.Count, len(p.scalars))
+	copy(p.scalars, before.X)
+	solves := 0
+	innerOptimum := func(ctx context.Context, gradient, scalars []float64) (float64, error) {
+		if err := p.bind(ctx, scalars); err != nil {
+			return 0, err
+		}
+		if r, err = p.inner.Relax(ctx, &pdesur.Monitor{}); err != nil || r.Status == pdesur.Interrupted {
+			return 0, cmp.Or(err, ctx.Err())
+		}
+		const around = 3 // one solve to bind, and two for the slopes
+		solves += r.Solves + around
+		err := p.slopes(ctx, gradient, scalars, p.inner.relaxed, r.Weights, p.config.Relaxation.Plain)
+		return r.Objective + p.extra, err
+	}
+	// A gradient of √tolerance leaves an objective within about tolerance.
+	settings := relax.Watch(&p.config.Relaxation, monitor, before, nil)
+	settings.Tolerance = math.Sqrt(p.tolerance())
+	result, err := p.minimise(ctx, innerOptimum, p.scalars, settings)
+	if err == nil {
+		_, err = innerOptimum(ctx, nil, p.scalars) // the last trial need not be the result
+	}
+	if err != nil {
+		return nil, err
+	}
+	r.Objective += p.extra
+	r.Cost = new(*r.Cost + p.extra)
+	r.Solves, r.Continuous = solves, p.named(p.scalars)
+	r.LowerBound, r.Uncontrolled = nil, nil
+	result.Iterations += before.Iterations
+	p.conclude(r, &result)
+	return r, nil
+}
+
+// conclude joins how the outer solver ended to how the last inner one did, in r.
+// Both must have converged, the inner one to the tolerance that was asked for.
+func (p *mixed) conclude(r *pdesur.Relaxation, outer *optimize.Result) {
+	innerConverged := r.Converged || r.Gap != nil && *r.Gap <= p.tolerance()*math.Abs(r.Objective)
+	if innerConverged {
+		r.Status, r.Reason = pdesur.OK, ""
+	}
+	relax.Conclude(r, outer)
+	r.Converged = r.Converged && innerConverged
+	if innerConverged || outer.Status == optimize.Stalled {
+		r.Gap, r.Tighten = nil, nil // the inner gap says nothing about the outer search
+	}
+	if r.Tighten == nil {
+		return
+	}
+	r.Tighten = func(ctx context.Context, monitor *pdesur.Monitor, gap float64) (*pdesur.Relaxation, error) {
+		p.inner.search.negligible = gap
+		tighter, err := p.Relax(ctx, monitor)
+		if err == nil {
+			tighter.Iterations += r.Iterations
+			tighter.Solves += r.Solves
+		}
+		return tighter, err
+	}
+}
+
+func (p *mixed) named(scalars []float64) map[string]float64 {
+	values := map[string]float64{}
+	for k, name := range p.config.Scalars.Names {
+		values[name] = scalars[k]
+	}
+	return values
+}
+
+// fixed returns the objective of a control as a function of the scalars.
+func (p *mixed) fixed(control []rounding.Mode) optimize.Objective {
+	weights := func(dst []float64, cells []int32) {
+		clear(dst)
+		dst[control[cells[0]]] = 1
+	}
+	return func(ctx context.Context, gradient, scalars []float64) (float64, error) {
+		if err := p.bind(ctx, scalars); err != nil {
+			return 0, err
+		}
+		score, err := p.inner.Evaluate(ctx, control)
+		if err != nil {
+			return 0, err
+		}
+		return score.Objective + p.extra, p.slopes(ctx, gradient, scalars, p.inner.expand(control), weights, false)
+	}
+}
+
+// scorer scores a control of the inner problem.
+type scorer func() (pdesur.Score, error)
+
+// tuned binds the scalars that are best for a control, and then scores it.
+func (p *mixed) tuned(ctx context.Context, control []rounding.Mode, score scorer) (pdesur.Score, error) {
+	const maxIterations = 50 // the relaxed scalars are a close start
+	scalars := slices.Clone(p.scalars)
+	if _, err := p.minimise(ctx, p.fixed(control), scalars, optimize.Settings{MaxIterations: maxIterations}); err != nil {
+		return pdesur.Score{}, err
+	}
+	return p.scoreAt(ctx, scalars, score)
+}
+
+func (p *mixed) scoreAt(ctx context.Context, scalars []float64, score scorer) (pdesur.Score, error) {
+	if err := p.bind(ctx, scalars); err != nil {
+		return pdesur.Score{}, err
+	}
+	s, err := score()
+	if err != nil {
+		return s, err
+	}
+	s.Objective += p.extra
+	s.Cost = new(*s.Cost + p.extra)
+	s.Continuous = p.named(scalars)
+	return s, nil
+}
+
+func (p *mixed) Evaluate(ctx context.Context, control []rounding.Mode) (pdesur.Score, error) {
+	s, err := p.tuned(ctx, control, func() (pdesur.Score, error) { return p.inner.Evaluate(ctx, control) })
+	s.StateErrorL2, s.StateErrorH1 = nil, nil // the relaxed state has other scalars
+	return s, err
+}
+
+func (p *mixed) Sensitivity(ctx context.Context, slopes []float64, control []rounding.Mode) (pdesur.Score, error) {
+	return p.tuned(ctx, control, func() (pdesur.Score, error) { return p.inner.Sensitivity(ctx, slopes, control) })
+}
+
+// View shows the relaxed arrays with the relaxed scalars, and the others with the control's own.
+func (p *mixed) View(ctx context.Context, control []rounding.Mode) ([]mesh.Array, error) {
+	if err := p.bind(ctx, p.scalars); err != nil {
+		return nil, err
+	}
+	relaxed, err := p.inner.View(ctx, control)
+	if err != nil {
+		return nil, err
+	}
+	if _, err := p.Evaluate(ctx, control); err != nil {
+		return nil, err
+	}
+	arrays, err := p.inner.View(ctx, control)
+	if err != nil {
+		return nil, err
+	}
+	for i, a := range arrays {
+		if a.Relaxed {
+			arrays[i] = relaxed[i]
+		}
+	}
+	return arrays, nil
+}
+
+// Score holds the scalars where the relaxation left them, or before that in the
+// middle of their ranges.
+func (p *mixed) Score(ctx context.Context, u []float64) (pdesur.Score, error) {
+	return p.scoreAt(ctx, p.scalars, func() (pdesur.Score, error) { return p.inner.Score(ctx, u) })
+}
+
+func (p *mixed) Refine(ctx context.Context) (pdesur.Problem, error) {
+	c := p.config
+	var err error
+	if c.Mesh, err = finer(c.Mesh); err != nil {
+		return nil, err
+	}
+	fine, err := newMixed(ctx, c)
+	if err != nil {
+		return nil, err
+	}
+	copy(fine.scalars, p.scalars)
+	return fine, nil
+}
+
+func (p *mixed) CheckGradient(ctx context.Context) (float64, error) {
+	inner, err := p.inner.CheckGradient(ctx)
+	if err != nil {
+		return 0, err
+	}
+	control := make([]rounding.Mode, p.inner.cells.Count)
+	for cell := range control {
+		control[cell] = rounding.None
+		if p.inner.table.Active(cell) {
+			control[cell] = rounding.Mode(cell % p.Layout().Modes)
+		}
+	}
+	// Stay off the middle of the ranges, where a symmetry could hide an error.
+	const share = 0.63
+	k := p.config.Scalars
+	ranges, x := make([]float64, len(p.scalars)), make([]float64, len(p.scalars))
+	kernel.Combine(ranges, 1, k.Upper, -1, k.Lower)
+	kernel.Combine(x, share, k.Upper, 1-share, k.Lower)
+	outer, err := optimize.CheckGradient(ctx, p.fixed(control), x, nil, ranges)
+	return max(inner, outer), err
+}

@@ -1,0 +1,146 @@
+package switched
+
+import (
+	"math"
+	"slices"
+
+	"github.com/pdesur/pdesur/internal/digits"
+)
+
+// run is a simulation.
+type run struct {
+	scheme         scheme
+	states         []float64 // at the ends of the intervals, the start included
+	tracking, cost float64
+	violation      float64
+	breaches       []breach // the worst violation of each constraint that is broken
+	warnings       []string
+	// failed names what stopped being finite, and at is when.
+	failed string
+	at     float64
+}
+
+func (r *run) objective() float64 { return r.tracking + r.cost }
+
+// huge is the size from which a number counts as blown up. Its square is still finite.
+const huge = 1e100
+
+// watch notes the first number that blows up.
+func (r *run) watch(name string, v, t float64) {
+	if !(math.Abs(v) < huge) && r.failed == "" {
+		r.failed, r.at = name, t
+	}
+}
+
+// check measures some conditions at the stepper's state.
+func (r *run) check(st *stepper, list []condition, t float64) {
+	for j := range list {
+		c := &list[j]
+		violation := st.violation(c, t)
+		if math.IsNaN(violation) {
+			r.watch("the constraint "+c.name, violation, t)
+		}
+		r.violation = max(r.violation, violation*c.scale)
+		r.breaches = record(r.breaches, c, violation, t)
+	}
+}
+
+// simulate integrates controls, which hold weights and scaled continuous controls
+// for each interval. It measures the violation after each step.
+func (p *problem) simulate(s scheme, controls []float64) *run {
+	st, m, nx := newStepper(&p.config, s), p.modes(), len(p.config.States)
+	r := &run{states: p.config.initial(), scheme: s}
+	var t float64
+	for k := 0; k < p.intervals() && r.failed == ""; k++ {
+		row := controls[k*p.stride():]
+		start, length := p.config.interval(k)
+		st.begin(r.states[k*nx:], row[:m], row[m:], false)
+		r.check(st, p.vanishing, start)
+		h := length / float64(s.steps)
+		for i := range s.steps {
+			t = start + float64(i+1)*length/float64(s.steps)
+			st.step(t-h, h)
+			for j, x := range st.y[:nx] {
+				r.watch(p.stateNames[j], x, t)
+			}
+			r.watch("the running cost", st.y[nx]+st.y[nx+1], t)
+			r.check(st, p.vanishing, t)
+		}
+		r.states = append(r.states, st.y[:nx]...)
+		r.tracking += st.y[nx]
+		r.cost += st.y[nx+1]
+	}
+	r.check(st, p.final, t)
+	var final [1]float64
+	st.scalar(final[:], p.config.Final, allModes, t)
+	r.watch("the final cost", final[0], t)
+	r.tracking += final[0]
+	return r
+}
+
+// distance returns the largest relative difference of two simulations.
+func (p *problem) distance(a, b *run) float64 {
+	if a.failed != "" || b.failed != "" {
+		return math.Inf(1)
+	}
+	nx := len(p.config.States)
+	sizes, differences := make([]float64, nx), make([]float64, nx)
+	for i, x := range b.states {
+		sizes[i%nx] = max(sizes[i%nx], math.Abs(x))
+		differences[i%nx] = max(differences[i%nx], math.Abs(x-a.states[i]))
+	}
+	// A state that stays near zero is measured against the largest, and an objective that is
+	// as small as its square does not count.
+	const nearZero = 1e-6
+	largest, worst := slices.Max(sizes), 0.0
+	objective := math.Abs(b.tracking) + math.Abs(b.cost)
+	if objective >= nearZero*nearZero*largest*largest*p.config.Mesh.Volume(0) {
+		worst = digits.Relative(math.Abs(a.objective()-b.tracking-b.cost), objective)
+	}
+	for i := range sizes {
+		worst = max(worst, digits.Relative(differences[i], max(sizes[i], nearZero*largest)))
+	}
+	return worst
+}
+
+const (
+	// maxSteps limits the steps on an interval, or on the horizon if that allows more.
+	maxSteps, maxTotalSteps = 64, 8192
+	// An implicit step costs about four explicit ones, so those get a head start of some doublings.
+	headStart = 3
+)
+
+// calibrate returns the cheapest scheme from a given one on that meets the
+// tolerance for some controls, or else the most accurate; and the simulation
+// with twice its steps, and the error, estimated as the distance of the two.
+func (p *problem) calibrate(from scheme, controls []float64) (best scheme, fine *run, estimate float64) {
+	limit := max(maxSteps, maxTotalSteps/p.intervals())
+	candidates := []scheme{from}
+	if p.config.Integrator == Auto && from.tableau == explicit {
+		candidates = append(candidates, scheme{tableau: implicit, steps: 1})
+	}
+	runs := make([]*run, len(candidates))
+	withinLimit := func(s scheme) bool { return s.steps <= limit }
+	for round := 0; slices.ContainsFunc(candidates, withinLimit); round++ {
+		for i := range candidates {
+			s := &candidates[i]
+			if !withinLimit(*s) || i > 0 && round < headStart {
+				continue
+			}
+			if runs[i] == nil {
+				runs[i] = p.simulate(*s, controls)
+			}
+			doubled := p.simulate(scheme{tableau: s.tableau, steps: 2 * s.steps}, controls)
+			d := p.distance(runs[i], doubled)
+			// While all runs fail, the finest of the first kind tells best where.
+			if best.tableau == nil || d < estimate || math.IsInf(estimate, 1) && i == 0 {
+				best, fine, estimate = *s, doubled, d
+			}
+			if !(estimate > p.config.integrationError()) {
+				return best, fine, estimate
+			}
+			runs[i], *s = doubled, doubled.scheme
+		}
+	}
+	return best, fine, estimate
+}

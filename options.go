@@ -1,0 +1,67 @@
+package pdesur
+
+import (
+	"github.com/pdesur/pdesur/hilbert"
+	"github.com/pdesur/pdesur/internal/fault"
+	"github.com/pdesur/pdesur/rounding"
+)
+
+// Options steers Solve. The zero value rounds by SURVC along the Hilbert curve,
+// on every grid.
+type Options struct {
+	Rounding rounding.Options // switching rules need a problem in time
+	Order    hilbert.Order
+	Stop     Stop
+	Finish   Finish
+	Monitor  Monitor
+}
+
+// Stop says when to stop refining. A zero field sets no limit.
+type Stop struct {
+	// Solve stops at the first grid with δ < DeltaMax or δ < DeltaRel·|relaxed
+	// objective|, and a violation of at most ViolationMax. If the relaxation has
+	// not converged, its lower bound takes the place of its objective.
+	DeltaMax, DeltaRel, ViolationMax float64
+	// MinLevel and MaxLevel are the first and the last rounding grid.
+	MinLevel, MaxLevel int
+	// Refinements is how often the mesh of a Refiner may be refined while those
+	// targets are not met.
+	Refinements int
+}
+
+func (s *Stop) deltaWanted() bool { return s.DeltaMax > 0 || s.DeltaRel > 0 }
+func (s *Stop) wanted() bool      { return s.deltaWanted() || s.ViolationMax > 0 }
+
+// Finish says what to do with the control on the last grid.
+type Finish struct {
+	// Median is the radius of a median filter, in cells of the rounding grid.
+	Median int
+	// Polish searches locally for a lower objective. It needs a Sensitive problem.
+	Polish bool
+	// Perimeter is a price on the interfaces between modes, which the polish adds
+	// to the objective. If positive, it implies Polish.
+	Perimeter float64
+}
+
+func (f *Finish) polishes() bool { return f.Polish || f.Perimeter > 0 }
+
+// Validate reports options that do not fit each other or the problem.
+func (o *Options) Validate(p Problem) error {
+	layout, err := p.Layout().forGrids()
+	if err != nil {
+		return err
+	}
+	_, refiner := p.(Refiner)
+	_, sensitive := p.(Sensitive)
+	s, f := o.Stop, o.Finish
+	switch {
+	case !(min(s.DeltaMax, s.DeltaRel, s.ViolationMax, f.Perimeter) >= 0),
+		min(s.MinLevel, s.MaxLevel, s.Refinements, f.Median) < 0:
+		return fault.New("rounding", "tolerances, levels, the radius and the price must not be negative")
+	case s.Refinements > 0 && !refiner:
+		return fault.New("domain.max_level", "this model cannot refine its mesh; remove the key")
+	case f.polishes() && !sensitive:
+		return fault.New("rounding.polish", "this model has no gradient to polish with; remove the key")
+	}
+	return layout.CheckRounding(&o.Rounding, f.Median > 0)
+}
