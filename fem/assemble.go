@@ -33,6 +33,8 @@ func (s *Space) gradients(nodes [4]int32) (g [4][3]float64) {
 		p := s.mesh.Point(mesh.Nodes, int(nodes[k+1]))
 		edges[k] = [3]float64{p[0] - origin[0], p[1] - origin[1], p[2] - origin[2]}
 	}
+	// The gradient at a corner is normal to the opposite face, and rises by 1 along the edge to it.
+	// All sum to zero.
 	for k := range dim {
 		p, q := &edges[(k+1)%3], &edges[(k+2)%3]
 		normal := [3]float64{p[1]*q[2] - p[2]*q[1], p[2]*q[0] - p[0]*q[2], p[0]*q[1] - p[1]*q[0]}
@@ -45,6 +47,7 @@ func (s *Space) gradients(nodes [4]int32) (g [4][3]float64) {
 	return g
 }
 
+// listSimplices sorts the simplices by their nodes, by counting.
 func (s *Space) listSimplices() {
 	if s.start != nil {
 		return
@@ -93,6 +96,7 @@ func (s *Space) Assemble(f Form) *linalg.CSR {
 			} else if derivatives {
 				g = s.gradients(nodes)
 			}
+			// ∫ diffusion·∇φᵥ·∇φₖ = flux·∇φₖ, and ∫ φᵥ·φₖ = volume·(1 + δᵥₖ)/(corners·(corners + 1)).
 			flux := g[slices.Index(nodes[:corners], int32(v))]
 			for a := range flux {
 				flux[a] *= volume * (coefficient(f.Diffusion, cell) + coefficient(f.Along[a], cell))

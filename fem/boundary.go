@@ -82,7 +82,7 @@ func lookup(m *mesh.Mesh, f mesh.Field, at mesh.Site, key string) func(i int) (f
 	}
 	return func(i int) (float64, error) {
 		v := coefficient(values, i)
-		if err == nil && !(math.Abs(v) < 1e100) {
+		if err == nil && !(math.Abs(v) < huge) {
 			return 0, fault.New(key, "the value at %s is %g; make it a finite number", m.Describe(at, i), v)
 		}
 		return v, err

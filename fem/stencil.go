@@ -47,13 +47,15 @@ func newStencil(m *mesh.Mesh, to, from mesh.Site, assemble func(*Space) *linalg.
 		panic("fem: a part of a valid box is invalid: " + err.Error())
 	}
 	matrix, out, in := assemble(NewSpace(small)), extent(shape, to), extent(shape, from)
-	for kind := range 27 {
+	for kind := range 3 * 3 * 3 { // low end, inside or high end along each axis
 		x, y, z := min(kind%3, out[0]-1), min(kind/3%3, out[1]-1), min(kind/9, out[2]-1)
 		row := &s.rows[kind/9][kind/3%3][kind%3]
 		columns, values, _ := matrix.Row((z*out[1]+y)*out[0] + x)
 		for k, column := range columns {
-			if j := int(column); values[k] != 0 {
-				row.offsets = append(row.offsets, ((j/in[0]/in[1]-z)*s.in[1]+j/in[0]%in[1]-y)*s.in[0]+j%in[0]-x)
+			if values[k] != 0 {
+				j := int(column)
+				dx, dy, dz := j%in[0]-x, j/in[0]%in[1]-y, j/in[0]/in[1]-z
+				row.offsets = append(row.offsets, (dz*s.in[1]+dy)*s.in[0]+dx)
 				row.weights = append(row.weights, values[k])
 			}
 		}

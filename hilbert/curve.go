@@ -61,7 +61,9 @@ func newCurve(dim int, order Order) *curve {
 				if w > 0 {
 					childEntry, childAxis = gray((w-1)&^1), bits.TrailingZeros(^uint((w-1)|1))
 				}
-				corner, next = turn(gray(w))^entry, entry^turn(childEntry)+(axis+childAxis+1)%dim*corners
+				// The child's own entry and axis are those of the standard curve, turned like its parent.
+				corner = turn(gray(w)) ^ entry
+				next = (entry ^ turn(childEntry)) + (axis+childAxis+1)%dim*corners
 			}
 			c.corner[state][w], c.digit[state][corner], c.next[state][w] = uint8(corner), uint8(w), uint8(next)
 		}
@@ -82,7 +84,8 @@ func (c *curve) key(at [3]uint64, level int) (key uint64) {
 // list returns the cells of a full grid, numbered with x fastest, in order.
 func (c *curve) list(dst []int32, level int) {
 	// The last levels come from one table of offsets for each state.
-	tail := min(level, 6/c.dim)
+	const tableBits = 6 // 64 cells
+	tail := min(level, tableBits/c.dim)
 	var tables [24][]int32
 	var walk func(out []int32, state uint8, depth, base, stop int) []int32
 	walk = func(out []int32, state uint8, depth, base, stop int) []int32 {

@@ -37,9 +37,12 @@ type Grids struct {
 
 // New builds the grids.
 func New(cells Cells, order Order) *Grids {
-	g := &Grids{cells: cells, order: order, depth: min(40, 63/cells.Dim)}
+	// A key has 63 bits for all axes. More than finestDepth for one would resolve only rounding errors.
+	const finestDepth = 40
+	g := &Grids{cells: cells, order: order, depth: min(finestDepth, 63/cells.Dim)}
 	c := newCurve(cells.Dim, order)
-	if side := slices.Max(append([]int{0}, cells.Shape...)); side > 1 && side&(side-1) == 0 && slices.Min(cells.Shape) == side {
+	side := slices.Max(append([]int{0}, cells.Shape...))
+	if side > 1 && bits.OnesCount(uint(side)) == 1 && slices.Min(cells.Shape) == side {
 		g.dyadic, g.depth = true, bits.TrailingZeros(uint(side))
 		g.levels, g.sequence = g.depth, kernel.Make[int32](cells.Count)
 		c.list(g.sequence, g.depth)
@@ -108,7 +111,8 @@ func (g *Grids) coordinates(cell int) (at [3]uint64) {
 	centre := c.Centre(cell)
 	for a := range c.Dim {
 		// A centre on a grid line goes to the high side, whatever rounding did to it.
-		at[a] = uint64(min(max(((centre[a]-c.Low[a])/side+1e-12)*size, 0), size-1))
+		const nudge = 1e-12
+		at[a] = uint64(min(max(((centre[a]-c.Low[a])/side+nudge)*size, 0), size-1))
 	}
 	return at
 }

@@ -2,6 +2,7 @@ package linalg
 
 import (
 	"math"
+	"slices"
 
 	"github.com/pdesur/pdesur/internal/kernel"
 	"github.com/pdesur/pdesur/internal/vectors"
@@ -41,7 +42,10 @@ func breadthFirst(a *CSR) []int32 {
 
 // strongPart drops the weak couplings of a matrix, and adds them to the diagonal.
 func strongPart(a *CSR, diagonal []float64, depth int) *CSR {
-	threshold := 0.03 / float64(int(1)<<min(depth, 8))
+	// A coupling is strong if |aᵢⱼ| > threshold·√(aᵢᵢ·aⱼⱼ). Coarse levels have more and weaker
+	// couplings, so the threshold halves on each, after Vaněk, Mandel and Brezina.
+	const firstThreshold, mostHalvings = 0.03, 8
+	threshold := firstThreshold / float64(int(1)<<min(depth, mostHalvings))
 	return Build(a.columns, a.columns, func(i int, row *Row) {
 		columns, values, _ := a.Row(i)
 		lumped := 0.0
@@ -63,6 +67,7 @@ func aggregate(a, strong *CSR) (group []int32, count int) {
 	for i := range group {
 		group[i] = -1
 	}
+	// First, each unknown whose strong neighbours are all free starts an aggregate with them.
 	for i := range group {
 		columns, _, _ := strong.Row(i)
 		free := len(columns) > 1
@@ -76,7 +81,8 @@ func aggregate(a, strong *CSR) (group []int32, count int) {
 			count++
 		}
 	}
-	seeded := append([]int32(nil), group...)
+	// Then the others join the aggregate that pulls them most.
+	seeded := slices.Clone(group)
 	for i := range group {
 		columns, values, _ := a.Row(i)
 		strongest := 0.0
@@ -90,11 +96,12 @@ func aggregate(a, strong *CSR) (group []int32, count int) {
 }
 
 // prolongation smooths the indicator functions of the aggregates by one damped
-// Jacobi step.
+// Jacobi step: P = (I − ω·D⁻¹·A)·(indicators), with the strong part of A.
 func prolongation(a *CSR, diagonal []float64, depth int) *CSR {
 	strong := strongPart(a, diagonal, depth)
 	group, count := aggregate(a, strong)
-	damping := 1.5 / max(1, spectralRadius(strong, diagonal))
+	const overRelaxation = 1.5 // ω·radius; the textbook's 4/3, as the radius is overestimated
+	damping := overRelaxation / max(1, spectralRadius(strong, diagonal))
 	return Build(len(group), count, func(i int, row *Row) {
 		if group[i] >= 0 {
 			row.Add(group[i], 1)
@@ -111,20 +118,23 @@ func prolongation(a *CSR, diagonal []float64, depth int) *CSR {
 // spectralRadius estimates that of D⁻¹A by the power method.
 func spectralRadius(a *CSR, diagonal []float64) (radius float64) {
 	x, y := make([]float64, len(diagonal)), make([]float64, len(diagonal))
+	// The power method comes from below, so its result gets a margin.
+	const steps, margin = 12, 1.1
+	const knuth = 2654435761 // the multiplicative hash, for a start that holds all frequencies
 	for i := range x {
-		x[i] = (float64(uint32(i)*uint32(i+7)*2654435761)/(1<<31) - 1) / math.Sqrt(diagonal[i])
+		x[i] = (float64(uint32(i)*uint32(i+7)*knuth)/(1<<31) - 1) / math.Sqrt(diagonal[i])
 	}
-	for range 12 {
+	for range steps {
 		kernel.Multiply(y, x, diagonal)
 		norm := vectors.Dot(x, y)
 		if norm == 0 {
 			return 0
 		}
 		a.Apply(y, x)
-		radius = vectors.Dot(x, y) / norm
+		radius = vectors.Dot(x, y) / norm // ⟨x, A·x⟩/⟨x, D·x⟩
 		for i := range x {
 			x[i] = y[i] / diagonal[i]
 		}
 	}
-	return 1.1 * radius
+	return margin * radius
 }

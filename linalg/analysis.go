@@ -96,6 +96,7 @@ func Analyze(ctx context.Context, a *CSR, points [][3]float64) (*Analysis, error
 	return s, ctx.Err()
 }
 
+// collect lists the fronts of a subtree, children first, and returns the index of its root.
 func (s *Analysis) collect(p *part, depth int) int32 {
 	f, lo := front{first: p.separator, pivots: p.hi - p.separator}, len(s.fronts)
 	for _, child := range p.children {
@@ -124,14 +125,15 @@ func (s *Analysis) listEntries(a *CSR) {
 		columns, _, first := a.Row(int(v))
 		for k, w := range columns {
 			if int(rank[w]) >= j {
-				s.entries = append(s.entries, entry{rank[w], int32(first + k)})
+				s.entries = append(s.entries, entry{row: rank[w], source: int32(first + k)})
 			}
 		}
 		s.start[j+1] = int32(len(s.entries))
 	}
 }
 
-// findBorder needs place to be zero, and leaves it so.
+// findBorder joins the later unknowns that a front's own entries and its children touch.
+// It needs place to be zero, and leaves it so.
 func (s *Analysis) findBorder(f *front, place []int32) {
 	end := int32(f.first + f.pivots)
 	entries := s.entries[s.start[f.first]:s.start[end]]
@@ -173,6 +175,7 @@ func (s *Analysis) findBorder(f *front, place []int32) {
 	}
 }
 
+// privatise points the borders that leave a task at slots of its own.
 func (s *Analysis) privatise(t *task) {
 	t.border, t.base = slices.Clone(s.fronts[t.hi-1].border), s.slots
 	s.slots += len(t.border)

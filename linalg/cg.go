@@ -1,6 +1,7 @@
 package linalg
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -34,19 +35,15 @@ func (c *CG) Solve(ctx context.Context, x []float64) error {
 	if len(c.residual) != n {
 		c.residual, c.search, c.image = kernel.Make[float64](n), kernel.Make[float64](n), kernel.Make[float64](n)
 	}
-	tolerance, limit := c.Tolerance, c.MaxIterations
-	if tolerance == 0 {
-		tolerance = 1e-12
-	}
-	if limit == 0 {
-		limit = 2000
-	}
+	const usualTolerance, usualLimit = 1e-12, 2000
+	tolerance, limit := cmp.Or(c.Tolerance, usualTolerance), cmp.Or(c.MaxIterations, usualLimit)
 	r, p, q := c.residual, c.search, c.image
 	copy(r, x)
 	clear(x)
 	clear(p)
 	var first, previous float64
 	for c.iterations = 0; ; c.iterations++ {
+		// z = M⁻¹·r, in the storage that A·p takes later.
 		z := r
 		if c.Preconditioner != nil {
 			z = q
@@ -69,12 +66,14 @@ func (c *CG) Solve(ctx context.Context, x []float64) error {
 			return ctx.Err()
 		}
 		previous = rz
-		parallel.For(n, parallel.Grain, func(lo, hi int) { kernel.Combine(p[lo:hi], 1, z[lo:], beta, p[lo:]) })
+		// p ← z + β·p, with β = ⟨r, z⟩ over its last value.
+		vectors.Combine(p, 1, z, beta, p)
 		c.Matrix.Apply(q, p)
 		curvature := vectors.Dot(p, q)
 		if !(curvature > 0 && rz > 0) {
 			return errors.New("the matrix or its preconditioner is not positive definite")
 		}
+		// x ← x + α·p and r ← r − α·A·p, with α = ⟨r, z⟩/⟨p, A·p⟩.
 		parallel.For(n, parallel.Grain, func(lo, hi int) {
 			kernel.Axpy(x[lo:hi], rz/curvature, p[lo:])
 			kernel.Axpy(r[lo:hi], -rz/curvature, q[lo:])

@@ -35,7 +35,8 @@ func NewCSR(rows, columns int, indptr, indices []int, data []float64) (*CSR, err
 	if rows < 0 || columns < 0 || max(rows, columns) > math.MaxInt32 {
 		return nil, fmt.Errorf("linalg: a matrix cannot be %d by %d", rows, columns)
 	}
-	if len(indptr) != rows+1 || indptr[0] != 0 || !slices.IsSorted(indptr) || indptr[rows] != len(indices) || len(data) != len(indices) {
+	rises := len(indptr) == rows+1 && indptr[0] == 0 && slices.IsSorted(indptr)
+	if !rises || indptr[rows] != len(indices) || len(data) != len(indices) {
 		return nil, errors.New("linalg: indptr must have rows+1 entries that rise from 0 to the length of indices and data")
 	}
 	for _, j := range indices {
@@ -71,16 +72,15 @@ func (r *Row) Add(column int32, v float64) {
 func Build(rows, columns int, fill func(i int, row *Row)) *CSR {
 	a := &CSR{columns: columns, start: make([]int, rows+1)}
 	pieces := make([]CSR, parallel.Pieces(rows, rowGrain))
-	var scratch [parallel.MaxWorkers]*struct {
+	type workspace struct {
 		row   Row
 		piece CSR
 	}
+	var scratch [parallel.MaxWorkers]*workspace
+	// Each piece of rows is built apart, since its place is not known before all are.
 	parallel.Run(len(pieces), func(worker, p int) {
 		if scratch[worker] == nil {
-			scratch[worker] = &struct {
-				row   Row
-				piece CSR
-			}{row: Row{place: make([]int32, columns)}}
+			scratch[worker] = &workspace{row: Row{place: make([]int32, columns)}}
 		}
 		row, out := &scratch[worker].row, &scratch[worker].piece
 		out.index, out.values = out.index[:0], out.values[:0]
@@ -180,7 +180,11 @@ func (a *CSR) rowDifferences(i int, x []float64) (sum float64) {
 // Transpose returns the transpose as a new matrix.
 func (a *CSR) Transpose() *CSR {
 	rows := len(a.start) - 1
-	t := &CSR{rows, make([]int, a.columns+1), make([]int32, len(a.index)), make([]float64, len(a.index))}
+	t := &CSR{
+		columns: rows, start: make([]int, a.columns+1),
+		index: make([]int32, len(a.index)), values: make([]float64, len(a.index)),
+	}
+	// A counting sort by column.
 	for _, j := range a.index {
 		t.start[j+1]++
 	}

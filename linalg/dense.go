@@ -16,12 +16,16 @@ type denseKernels[T Scalar] struct {
 }
 
 func kernelsFor[T Scalar]() denseKernels[T] {
-	if k, ok := any(denseKernels[float64]{kernel.TileRows, kernel.TileColumns, kernel.Axpy, kernel.Dot, kernel.Update}).(denseKernels[T]); ok {
-		return k
+	var kernels any = denseKernels[float64]{
+		rows: kernel.TileRows, columns: kernel.TileColumns, axpy: kernel.Axpy, dot: kernel.Dot, update: kernel.Update,
 	}
-	k, _ := any(denseKernels[complex128]{
-		kernel.ComplexTileRows, kernel.ComplexTileColumns, kernel.ComplexAxpy, kernel.ComplexDot, kernel.ComplexUpdate,
-	}).(denseKernels[T])
+	if _, isReal := kernels.(denseKernels[T]); !isReal {
+		kernels = denseKernels[complex128]{
+			rows: kernel.ComplexTileRows, columns: kernel.ComplexTileColumns,
+			axpy: kernel.ComplexAxpy, dot: kernel.ComplexDot, update: kernel.ComplexUpdate,
+		}
+	}
+	k, _ := kernels.(denseKernels[T])
 	return k
 }
 
@@ -29,9 +33,12 @@ func kernelsFor[T Scalar]() denseKernels[T] {
 // cache lines, so that the columns do not compete for the same cache sets.
 func (k *denseKernels[T]) stride(size int) int { return ((size+2*k.rows-2)/k.rows | 1) * k.rows }
 
+// reciprocal takes 1/z as conj(z)/|z|², which is faster than Go's careful division,
+// unless |z|² is near the ends of the range.
 func reciprocal[T Scalar](v T) T {
+	const safe = 1e290
 	if z, ok := any(v).(complex128); ok {
-		if norm := real(z)*real(z) + imag(z)*imag(z); norm > 1e-290 && norm < 1e290 {
+		if norm := real(z)*real(z) + imag(z)*imag(z); norm > 1/safe && norm < safe {
 			r, _ := any(complex(real(z)/norm, -imag(z)/norm)).(T)
 			return r
 		}
@@ -55,6 +62,7 @@ type denseBlock[T Scalar] struct {
 func (b *denseBlock[T]) factor(lo, hi int) bool {
 	k := &b.owner.dense
 	if hi-lo > k.columns {
+		// Halving puts almost all work into the updates, which are products of matrices.
 		mid := lo + parallel.Pieces((hi-lo)/2, k.columns)*k.columns
 		ok := b.factor(lo, mid)
 		b.update(mid, hi, lo, mid)
@@ -71,6 +79,7 @@ func (b *denseBlock[T]) factor(lo, hi int) bool {
 		if inverse == 0 || inverse*0 != 0 {
 			return false
 		}
+		// aₖᵢ ← aₖᵢ − aₖⱼ·aᵢⱼ/dⱼ in the other columns, and then lᵢⱼ = aᵢⱼ/dⱼ.
 		for i := j + 1; i < hi; i++ {
 			k.axpy(b.a[i*b.stride:][i:b.size], -column[i]*inverse, column[i:])
 		}
@@ -91,17 +100,22 @@ const (
 	blockDepth  = 192
 	blockTiles  = 16
 	groupStrips = 24
+	// Packing a panel pays from this depth on.
+	packDepth = 16
 )
 
 // update subtracts from the columns lo to hi what the finished columns from to
-// upTo contribute.
+// upTo contribute: C ← C − L·(D·Lᵀ).
 func (b *denseBlock[T]) update(lo, hi, from, upTo int) {
 	k := &b.owner.dense
 	tiles := parallel.Pieces(b.size-lo, k.rows)
 	groups := parallel.Pieces(hi-lo, groupStrips*k.columns)
 	for ; from < upTo && lo < hi; from += blockDepth {
-		p := panel[T]{b.a[from*b.stride+lo:], b.stride, k.rows, from, min(blockDepth, upTo-from), lo, hi}
-		if groups > 1 && p.depth > 16 {
+		p := panel[T]{
+			a: b.a[from*b.stride+lo:], lda: b.stride, step: k.rows,
+			from: from, depth: min(blockDepth, upTo-from), lo: lo, hi: hi,
+		}
+		if groups > 1 && p.depth > packDepth {
 			if b.ctx.Err() != nil {
 				return
 			}

@@ -6,8 +6,18 @@ import (
 	"github.com/pdesur/pdesur/internal/parallel"
 )
 
-// leafSize is the size up to which a part is factorised as one dense block.
-const leafSize = 16
+const (
+	// leafSize is the size up to which a part is factorised as one dense block.
+	leafSize = 16
+	// From these sizes on, a better separator repays trying all axes, and the diagonals too.
+	allAxesSize, diagonalsSize = 200, 2000
+	// A cut that leaves less than one part in so many on its low side has met coinciding points.
+	worstImbalance = 16
+	// parallelParts is the number of parts from which each is dissected by one thread.
+	parallelParts = 32
+	// reachMargin keeps rounding from hiding an edge that crosses a cut.
+	reachMargin = 1.001
+)
 
 // part is a node of the dissection tree. It owns order[lo:hi], of which
 // order[separator:hi] separates its two children.
@@ -29,7 +39,10 @@ type dissector struct {
 
 func dissect(graph *CSR, points [][3]float64) (order []int32, root *part) {
 	n := len(points)
-	d := &dissector{graph, points, make([]float64, n), make([]bool, n), make([]int32, n), make([]float64, n), make([]int32, n)}
+	d := &dissector{
+		graph: graph, points: points, reach: make([]float64, n), placed: make([]bool, n),
+		order: make([]int32, n), keys: make([]float64, n), spare: make([]int32, n),
+	}
 	parallel.For(n, rowGrain, func(lo, hi int) {
 		for i := lo; i < hi; i++ {
 			d.order[i] = int32(i)
@@ -38,12 +51,12 @@ func dissect(graph *CSR, points [][3]float64) (order []int32, root *part) {
 				x, y, z := points[i][0]-points[j][0], points[i][1]-points[j][1], points[i][2]-points[j][2]
 				d.reach[i] = max(d.reach[i], x*x+y*y+z*z)
 			}
-			d.reach[i] = 1.001 * math.Sqrt(d.reach[i])
+			d.reach[i] = reachMargin * math.Sqrt(d.reach[i])
 		}
 	})
 	root = &part{hi: n}
 	level := []*part{root}
-	for len(level) > 0 && len(level) < 32 {
+	for len(level) > 0 && len(level) < parallelParts {
 		parallel.Run(len(level), func(_, i int) { d.split(level[i]) })
 		var next []*part
 		for _, p := range level {
@@ -129,14 +142,14 @@ func (d *dissector) directions(p *part) (list [][3]float64) {
 	for a := range 3 {
 		var axis [3]float64
 		axis[a] = 1
-		if p.hi-p.lo < 200 && high[a]-low[a] == longest {
+		if p.hi-p.lo < allAxesSize && high[a]-low[a] == longest {
 			return [][3]float64{axis}
 		}
 		if high[a] > low[a] {
 			list = append(list, axis)
 		}
 	}
-	if p.hi-p.lo >= 2000 && high[2] == low[2] {
+	if p.hi-p.lo >= diagonalsSize && high[2] == low[2] {
 		list = append(list, [3]float64{0.5, 0.5}, [3]float64{0.5, -0.5})
 	}
 	return list
@@ -156,10 +169,11 @@ func (d *dissector) split(p *part) {
 			least, best, sizes = cost, c, s
 		}
 	}
-	if sizes[0] <= (p.hi-p.lo)/16 {
+	if sizes[0] <= (p.hi-p.lo)/worstImbalance {
 		best = cut{byIndex: true}
 		_, sizes = d.try(p, &best)
 	}
+	// Order the low side first, then the high side, and the separator last.
 	middle := p.lo + sizes[0]
 	p.separator = middle + sizes[1]
 	next := [3]int{p.lo, middle, p.separator}
@@ -178,7 +192,7 @@ func (d *dissector) split(p *part) {
 	}
 }
 
-// selectKth returns the element of rank k, and shuffles x.
+// selectKth returns the element of rank k, by Hoare's selection, and shuffles x.
 func selectKth(x []float64, k int) float64 {
 	for lo, hi := 0, len(x)-1; lo < hi; {
 		pivot, i, j := x[k], lo, hi

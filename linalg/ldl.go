@@ -131,6 +131,9 @@ func (l *LDL[T]) FactorWithRowSums(ctx context.Context, values, sums []T) error 
 	return nil
 }
 
+// rareBlock is the number of entries from which a block is not worth keeping for reuse.
+const rareBlock = 1 << 19
+
 func (l *LDL[T]) factorFront(ctx context.Context, w *ldlWorker[T], i int, t task, values []T, threaded bool) bool {
 	s := l.analysis
 	f := &s.fronts[i]
@@ -139,6 +142,7 @@ func (l *LDL[T]) factorFront(ctx context.Context, w *ldlWorker[T], i int, t task
 	if l.blocks[i] == nil {
 		l.withPool(w, i == t.hi-1, func(p *blockPool[T]) { l.blocks[i] = p.get(stride * (size + l.dense.columns)) })
 	}
+	// The front is the matrix's own entries in its pivots' columns, plus its children's Schur complements.
 	a := l.blocks[i]
 	for j := range size {
 		clear(a[j*stride+j : (j+1)*stride])
@@ -155,7 +159,7 @@ func (l *LDL[T]) factorFront(ctx context.Context, w *ldlWorker[T], i int, t task
 		switch {
 		case l.steady != nil && l.steady[c] && !l.steady[i]:
 			continue // it serves the next factorisation too
-		case (l.steady == nil || l.steady[c]) && len(l.blocks[c]) > 1<<19:
+		case (l.steady == nil || l.steady[c]) && len(l.blocks[c]) > rareBlock:
 			kernel.Release(l.blocks[c]) // few blocks are as large, and it is not needed again
 		default:
 			l.withPool(w, int(c) < t.lo, func(p *blockPool[T]) { p.put(l.blocks[c]) })
@@ -166,6 +170,7 @@ func (l *LDL[T]) factorFront(ctx context.Context, w *ldlWorker[T], i int, t task
 	if l.sums != nil {
 		b.sums = l.sums.gather(s, i)
 	}
+	// Eliminate the pivots, and leave the Schur complement on the border for the parent.
 	ok := b.factor(0, f.pivots)
 	b.update(f.pivots, size, 0, f.pivots)
 	out := l.factor[f.offset:]
@@ -234,6 +239,7 @@ func extendAdd[T Scalar](dst []T, stride int, src []T, from int, rows []int32) {
 // blockPool keeps spare blocks in sizes that grow by a quarter or less.
 type blockPool[T Scalar] struct{ spare [256][][]T }
 
+// sizeClass rounds n up to its three leading bits.
 func sizeClass(n int) (class, size int) {
 	shift := max(0, bits.Len(uint(n-1))-3)
 	top := (n-1)>>shift + 1
@@ -269,6 +275,7 @@ func (l *LDL[T]) Solve(b []T) {
 		}
 	})
 	clear(x[len(s.order):])
+	// From the leaves up, x ← D⁻¹·L⁻¹·x. Each task's private slots are added in a fixed order.
 	for _, wave := range s.waves {
 		parallel.Run(len(wave), func(worker, t int) {
 			for i := wave[t].lo; i < wave[t].hi; i++ {
@@ -281,6 +288,7 @@ func (l *LDL[T]) Solve(b []T) {
 			}
 		}
 	}
+	// From the root down, x ← L⁻ᵀ·x.
 	for _, wave := range slices.Backward(s.waves) {
 		parallel.Run(len(wave), func(worker, i int) {
 			t := wave[i]
@@ -302,7 +310,7 @@ func (l *LDL[T]) Solve(b []T) {
 func (l *LDL[T]) forward(f *front, vector []T) {
 	own, columns := l.x[f.first:][:f.pivots], l.factor[f.offset:]
 	if !slices.ContainsFunc(own, func(v T) bool { return v != 0 }) {
-		return
+		return // no load reaches this front
 	}
 	vector = vector[:f.size()]
 	clear(vector[copy(vector, own):])

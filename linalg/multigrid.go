@@ -138,17 +138,22 @@ func newGridLevel(ctx context.Context, a *CSR, depth int) (*gridLevel, error) {
 	}
 	l.prolong = prolongation(a, l.diagonal, depth)
 	l.restrict = l.prolong.Transpose()
+	// The coarse matrix is Pᵀ·A·P.
 	var err error
 	l.coarse, err = newGridLevel(ctx, product(l.restrict, product(a, l.prolong)), depth+1)
 	return l, err
 }
 
+// mostBlocks is enough to keep the threads busy. More would make the smoother weaker.
+const mostBlocks = 64
+
+// split cuts the rows into blocks, each reaching at least as far as the one before it touches.
 func (l *gridLevel) split(a *CSR) {
 	n := a.columns
 	odd := make([]bool, n)
 	l.blocks = []int{0}
 	for lo, reach := 0, 0; lo < n; {
-		hi := min(n, max(reach, lo+max(rowGrain, n/64)))
+		hi := min(n, max(reach, lo+max(rowGrain, n/mostBlocks)))
 		for i := lo; i < hi; i++ {
 			odd[i] = len(l.blocks)%2 == 0
 			reach = max(reach, int(a.index[a.start[i+1]-1])+1)
@@ -183,15 +188,16 @@ func (l *gridLevel) sweep(parity int, body func(lo, hi int)) {
 }
 
 // cycle is one W-cycle from a zero start.
-type cycle struct{ *gridLevel }
+type cycle struct{ level *gridLevel }
 
 func (c cycle) Apply(x, b []float64) {
-	l := c.gridLevel
+	l := c.level
 	if l.direct != nil {
 		copy(x, b)
 		l.direct.Solve(x)
 		return
 	}
+	// Forward Gauss-Seidel: x = (D + earlier)⁻¹·b. That leaves the residual −later·x.
 	for parity := range 2 {
 		l.sweep(parity, func(lo, hi int) {
 			for i := lo; i < hi; i++ {
@@ -207,7 +213,9 @@ func (c cycle) Apply(x, b []float64) {
 	coarse := l.coarse
 	l.restrict.Apply(coarse.b, l.r)
 	cycle{coarse}.Apply(coarse.x, coarse.b)
-	if coarse.direct == nil && 3*len(coarse.x) < len(x) {
+	// A second visit keeps the cost linear only if the level is small enough.
+	const leastCoarsening = 3
+	if coarse.direct == nil && leastCoarsening*len(coarse.x) < len(x) {
 		coarse.Apply(coarse.again, coarse.x)
 		kernel.Axpy(coarse.b, -1, coarse.again)
 		cycle{coarse}.Apply(coarse.again, coarse.b)
@@ -218,6 +226,7 @@ func (c cycle) Apply(x, b []float64) {
 			x[i] += l.prolong.rowDot(i, coarse.x)
 		}
 	})
+	// Backward Gauss-Seidel, so that the cycle is symmetric.
 	for parity := 1; parity >= 0; parity-- {
 		l.sweep(parity, func(lo, hi int) {
 			for i := hi - 1; i >= lo; i-- {

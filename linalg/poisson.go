@@ -56,6 +56,7 @@ func NewPoisson(cells []int, weights []float64, shift float64) (*Poisson, error)
 		p.scale /= float64(2 * n)
 		next := make([]float64, 0, (n+1)*len(excess))
 		for k := range n + 1 {
+			// The eigenvalue of 2y − y₊ − y₋ for the k-th sine is (2·sin(πk/2n))².
 			s := 2 * math.Sin(math.Pi*float64(k)/float64(2*n))
 			for _, e := range excess {
 				next = append(next, e+s*s*weights[a]/weights[last])
@@ -64,7 +65,9 @@ func NewPoisson(cells []int, weights []float64, shift float64) (*Poisson, error)
 		excess = next
 	}
 	p.width = len(excess)
-	p.strip = min(1024, max(128, p.width/16*8))
+	// A strip is half the width in whole cache lines, but long enough to pay and short enough for the cache.
+	const shortestStrip, longestStrip = 128, 1024
+	p.strip = min(longestStrip, max(shortestStrip, p.width/16*8))
 	if p.block = 1; last == 1 {
 		p.block = kernel.Lanes
 	}
@@ -79,7 +82,8 @@ func NewPoisson(cells []int, weights []float64, shift float64) (*Poisson, error)
 }
 
 // factor tracks each pivot's distance from one, which keeps the digits of the
-// lowest frequencies.
+// lowest frequencies. With the excess e, the pivots are 1 + t, where t = e + t′/(1 + t′) for the
+// t′ of the layer before. Their limit is 1 + e/2 + √(e + e²/4). Reciprocals are stored.
 func (p *Poisson) factor(excess []float64) {
 	p.limit = make([]float64, p.width)
 	distance := make([]float64, p.width)
@@ -88,6 +92,7 @@ func (p *Poisson) factor(excess []float64) {
 		distance[k] = 1
 	}
 	p.pivots, p.middlePivots, p.meet = make([][]float64, p.layers), slices.Clone(excess), make([]float64, p.width)
+	const converged = 4e-16 // two units in the last place
 	var room []float64
 	for j, open := 0, p.width; j <= max(p.depth(0), p.depth(1)); j++ {
 		if len(room) < open {
@@ -99,7 +104,7 @@ func (p *Poisson) factor(excess []float64) {
 			p.pivots[j] = append(p.pivots[j], 1/(1+t))
 			distance[k] = t / (1 + t)
 		}
-		for j > 0 && open > 0 && math.Abs(p.pivots[j][open-1]-p.limit[open-1]) <= 4e-16*p.limit[open-1] {
+		for j > 0 && open > 0 && math.Abs(p.pivots[j][open-1]-p.limit[open-1]) <= converged*p.limit[open-1] {
 			open--
 		}
 		for side := range 2 {
@@ -143,7 +148,8 @@ func (p *Poisson) Solve(x []float64) {
 	}
 	// Both ways do the same arithmetic. The first visits each layer twice, on one
 	// processor, where the second visits it four times, but can use many.
-	if runtime.GOMAXPROCS(0) <= 3 && p.middle%p.block == 0 {
+	const fewThreads = 3
+	if runtime.GOMAXPROCS(0) <= fewThreads && p.middle%p.block == 0 {
 		parallel.Run(2, p.inwards)
 		p.solveMiddle()
 		parallel.Run(2, p.outwards)

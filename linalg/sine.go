@@ -15,7 +15,7 @@ type sine struct {
 }
 
 func newSine(n int) *sine {
-	s := &sine{n, make([]float64, n/2), kernel.NewFourier(n)}
+	s := &sine{n: n, sines: make([]float64, n/2), fourier: kernel.NewFourier(n)}
 	for j := range s.sines {
 		s.sines[j] = math.Sin(math.Pi * float64(j+1) / float64(n))
 	}

@@ -23,7 +23,9 @@ func NewBox(intervals [][2]float64, cells []int) (*Mesh, error) {
 			return nil, fmt.Errorf("a box cannot have %d cells along an axis; give at least 1", n)
 		}
 		m.low[a], m.high[a], m.counts[a], m.step[a] = low, high, n, (high-low)/float64(n)
-		if m.step[a] < 1e-13*max(-low, high) || m.step[a] < 1e-40 || m.step[a] > 1e40 {
+		// Nodes must differ in their digits, and powers of the width stay within range.
+		const resolution, extreme = 1e-13, 1e40
+		if m.step[a] < resolution*max(-low, high) || m.step[a] < 1/extreme || m.step[a] > extreme {
 			return nil, fmt.Errorf("cells of width %g in [%g, %g] are beyond floating point; shift the box or change its units", m.step[a], low, high)
 		}
 		nodes *= float64(n) + 1

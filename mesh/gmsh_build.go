@@ -94,5 +94,7 @@ func (m *Mesh) flatten() bool {
 		height = max(height, math.Abs(p[2]-first[2]))
 		m.points[i][2] = 0
 	}
-	return height <= 1e-8*extent+1e-14*math.Abs(first[2])
+	// CAD kernels are exact to about 1e-8 of a part's size; z itself has its rounding error.
+	const ofExtent, ofLevel = 1e-8, 1e-14
+	return height <= ofExtent*extent+ofLevel*math.Abs(first[2])
 }

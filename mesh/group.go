@@ -118,10 +118,11 @@ func (m *Mesh) sampleSide(dst []float64, name string, at Site) error {
 	if at == Cells {
 		return errors.New("the side " + name + " holds no cells; describe the region by a formula")
 	}
+	const tolerance = 1e-10 // of the box's width, for coordinates that were saved as text
 	axis := side / 2
 	end := [2]float64{m.low[axis], m.high[axis]}[side%2]
 	for i := range dst {
-		if math.Abs(m.Point(at, i)[axis]-end) <= 1e-10*(m.high[axis]-m.low[axis]) {
+		if math.Abs(m.Point(at, i)[axis]-end) <= tolerance*(m.high[axis]-m.low[axis]) {
 			dst[i] = 1
 		}
 	}

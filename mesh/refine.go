@@ -75,8 +75,9 @@ func (m *Mesh) splitAll(corners []int32, dim int, middle func(a, b int32) int32)
 
 // splitOctahedron cuts along the shortest diagonal, which keeps shapes regular.
 func (m *Mesh) splitOctahedron(out []int32, diagonals [3][2]int32) []int32 {
+	const clearly = 1 - 1e-9 // so that rounding does not decide a tie
 	for k := 1; k < 3; k++ {
-		if m.area(diagonals[k][:]) < m.area(diagonals[0][:])*(1-1e-9) {
+		if m.area(diagonals[k][:]) < m.area(diagonals[0][:])*clearly {
 			diagonals[0], diagonals[k] = diagonals[k], diagonals[0]
 		}
 	}

@@ -8,44 +8,57 @@ import (
 	"slices"
 )
 
-// search holds the best control found and the best bound proven.
+// search runs sweeps (sweep.go) until the best control found meets the best bound proven.
 type search struct {
-	ctx          context.Context
-	w            *Weights
-	full         *instance
-	memory       int64
-	window       float64 // SCARP's limit on the gap
+	w      *Weights
+	full   *instance
+	memory int64
+	window float64 // SCARP's limit on the gap
+
 	control      []Mode
-	upper, lower float64
+	upper, lower float64 // its score, and the bound
 	proven       bool
 }
 
-// Effort, in labels, that a proof gets before the heuristics have their turn;
-// and the labels that a heuristic keeps over all cells.
+// Effort is counted in labels. A million take about a twentieth of a second.
 const (
-	firstEffort     = 2e6
-	heuristicEffort = 8e6
+	firstEffort     = 2e6 // for a proof, before the heuristics have their turn
+	blindEffort     = 1e7 // for a proof that no control keeps the rules
+	heuristicEffort = 8e6 // over all cells
+	defaultMemory   = 1 << 30
+)
+
+// Tolerances for rounding errors. The first three are shares of the horizon, each ten times
+// the one before, since each test sees the errors of the earlier ones.
+const (
+	tickError, windowSlack, agreement = 1e-13, 1e-12, 1e-11
+	relativeAgreement, relativeSlack  = 1e-12, 1e-9
 )
 
 func solveExactly(ctx context.Context, r *Result, w *Weights, o *Options) error {
-	s := &search{ctx: ctx, w: w, memory: cmp.Or(o.MemoryLimit, 1<<30), upper: math.Inf(1)}
+	s := &search{w: w, full: newInstance(w, o), memory: cmp.Or(o.MemoryLimit, defaultMemory), upper: math.Inf(1)}
+	limited := ctx
 	if o.TimeLimit > 0 {
 		var cancel context.CancelFunc
-		s.ctx, cancel = context.WithTimeout(ctx, o.TimeLimit)
+		limited, cancel = context.WithTimeout(ctx, o.TimeLimit)
 		defer cancel()
 	}
-	s.full = newInstance(w, o)
-	_, largest := w.extremes()
 	if o.Method == SCARP {
+		// The gap may be scale·(1/2 + … + 1/M)·Δ.
+		_, largest := w.extremes()
 		r.Bound = cmp.Or(o.Scale, 1) * harmonic(w.Modes) * largest
-		s.window = r.Bound + 1e-12*s.full.times[w.Cells()]
+		s.window = r.Bound + windowSlack*s.full.horizon()
 	}
 	s.startFromSumUp()
 	if o.Method == SCARP {
-		s.leastCost()
+		s.leastCost(limited)
 	} else {
-		s.leastGap()
+		s.leastGap(limited)
 	}
+	return s.conclude(ctx, r)
+}
+
+func (s *search) conclude(ctx context.Context, r *Result) error {
 	r.Control, r.LowerBound = s.control, min(s.lower, s.upper)
 	switch {
 	case s.proven && s.control == nil:
@@ -57,16 +70,18 @@ func solveExactly(ctx context.Context, r *Result, w *Weights, o *Options) error 
 	default:
 		r.Status = TimeLimit
 	}
-	if s.control != nil && o.Method == SCARP {
+	if s.control != nil && s.full.priced() {
 		r.Cost = s.upper
 	}
-	if s.proven && s.upper > s.lower*(1+1e-12)+1e-11*s.full.times[w.Cells()] {
-		return errors.New("a time lies so near the tolerance of a rule that the search and its check disagree; change that time slightly")
+	if s.proven && s.upper > s.lower*(1+relativeAgreement)+agreement*s.full.horizon() {
+		return errors.New("a time lies so near the tolerance of a rule that the search and its check disagree; " +
+			"change that time slightly")
 	}
 	return nil
 }
 
-// offer keeps a control if it is feasible and the best so far.
+// offer keeps a control if it is feasible and the best so far. It trusts no sweep, and
+// checks the rules itself.
 func (s *search) offer(control []Mode) bool {
 	in := s.full
 	if control == nil || !in.rules.Hold(*s.w, control) {
@@ -78,8 +93,8 @@ func (s *search) offer(control []Mode) bool {
 		}
 	}
 	score := s.w.Gap(control)
-	if in.on != nil {
-		if score > s.window*(1+1e-9) {
+	if in.priced() {
+		if score > s.window*(1+relativeSlack) {
 			return false
 		}
 		score = in.cost(control)
@@ -98,147 +113,79 @@ func (s *search) startFromSumUp() {
 		s.offer(control)
 	}
 	s.offer(dwell(s.w, s.full.rules))
-	for mode := range Mode(min(s.w.Modes, 16)) {
+	// A control that never switches keeps most rules. Checking one takes a pass over all weights.
+	const mostConstant = 16
+	for mode := range Mode(min(s.w.Modes, mostConstant)) {
 		s.offer(slices.Repeat([]Mode{mode}, s.w.Cells()))
 	}
 }
 
-// heuristic returns a sweep that is narrowed to a bounded effort.
-func (s *search) heuristic(in *instance, window float64) *sweep {
-	h := &sweep{instance: in, window: window, memory: s.memory, beam: max(16, heuristicEffort/(in.cells()*max(1, in.modes/3)))}
-	h.beam = min(h.beam, 20000)
-	if !in.regular {
-		h.bucket = in.ticks[in.cells()] / int64(4*in.cells())
-	}
-	return h
-}
-
-func (s *search) leastCost() {
+// leastCost tries a quick proof, then a heuristic so as to have a control, then a full proof.
+func (s *search) leastCost(ctx context.Context) {
 	for _, effort := range []int64{firstEffort, 0} {
-		end := (&sweep{instance: s.full, window: s.window, memory: s.memory, effort: effort}).run(s.ctx)
+		pass := &sweep{in: s.full, window: s.window, memory: s.memory, effort: effort}
+		end := pass.run(ctx)
 		s.offer(end.control)
-		if s.lower, s.proven = max(s.lower, end.least), end.finished; s.proven {
+		s.lower = max(s.lower, end.least)
+		if end.finished {
+			s.proven = true
 			return
 		}
 		if effort > 0 {
-			s.offer(s.heuristic(s.full, s.window).run(s.ctx).control)
+			s.offer(s.heuristic(s.full, s.window).run(ctx).control)
 		}
 	}
 }
 
-func (s *search) leastGap() {
-	if s.control == nil && !s.feasible() {
+// leastGap does the same for the gap. A good control makes the proof's last window narrow.
+func (s *search) leastGap(ctx context.Context) {
+	if s.control == nil && !s.feasible(ctx) {
 		s.proven, s.lower = true, math.Inf(1)
 		return
 	}
-	if s.prove(firstEffort); s.proven {
+	s.prove(ctx, firstEffort)
+	if s.proven {
 		return
 	}
-	n := s.w.Cells()
-	for _, cells := range []int{24, 96} {
-		s.improve(s.every(max(1, n/cells)))
-	}
-	// Weights often come from a coarser grid than the one they are given on.
-	steps := []int{0}
-	for cell := 1; cell <= n; cell++ {
-		if cell == n || !slices.Equal(s.w.row(cell), s.w.row(cell-1)) {
-			steps = append(steps, cell)
-		}
-	}
-	if len(steps) <= min(n/2, 1000) {
-		s.improve(steps)
-	}
-	s.improve(s.every(max(1, n/400)))
-	s.prove(0)
+	s.improveOnCoarseGrids(ctx)
+	s.prove(ctx, 0)
 }
 
 // feasible looks for any control that keeps the rules. It returns false only
 // with a proof that there is none.
-func (s *search) feasible() bool {
+func (s *search) feasible(ctx context.Context) bool {
 	in, total := s.full, 0.0
 	for i := range in.modes {
-		total += entry(in.rules.TotalUp, i, math.Inf(1)) + in.tolerance
+		total += entry(in.rules.TotalUp, i, math.Inf(1)) + in.clock.tolerance
 	}
-	if total < in.times[in.cells()] {
+	if total < in.horizon() {
 		return false
 	}
-	blind := &sweep{instance: in, blind: true, memory: s.memory, effort: 5 * firstEffort}
-	end := blind.run(s.ctx)
+	pass := &sweep{in: in, blind: true, memory: s.memory, effort: blindEffort}
+	end := pass.run(ctx)
 	s.offer(end.control)
 	return end.control != nil || !end.finished
 }
 
-// prove widens the window until a control fits, which is then the best.
-func (s *search) prove(effort int64) {
+// prove is the search on η: it widens the window until a control fits, which is then the
+// best. A window in which none fits raises the bound to the least gap that left it.
+func (s *search) prove(ctx context.Context, effort int64) {
+	// The labels grow as a high power of the window, so it widens gently, from a quarter of a cell.
+	const widening, firstWindow = 1.2, 0.25
 	smallest, _ := s.w.extremes()
-	slack := 1e-13 * s.full.times[s.w.Cells()]
+	slack := tickError * s.full.horizon()
 	for s.lower < s.upper-slack {
-		window := min(max(1.2*s.lower, smallest/4), s.upper-slack)
-		pass := &sweep{instance: s.full, window: window, floor: s.lower, memory: s.memory, effort: effort}
-		end := pass.run(s.ctx)
+		window := min(max(widening*s.lower, firstWindow*smallest), s.upper-slack)
+		pass := &sweep{in: s.full, window: window, floor: s.lower, memory: s.memory, effort: effort}
+		end := pass.run(ctx)
 		s.lower = max(s.lower, min(end.least, pass.beyond))
 		if !end.finished {
 			return
 		}
-		if s.offer(end.control); end.control != nil || math.IsInf(s.lower, 1) {
+		s.offer(end.control)
+		if end.control != nil || math.IsInf(s.lower, 1) {
 			break
 		}
 	}
 	s.proven = true
-}
-
-func (s *search) every(stride int) (cuts []int) {
-	for cell := 0; cell < s.w.Cells(); cell += stride {
-		cuts = append(cuts, cell)
-	}
-	return append(cuts, s.w.Cells())
-}
-
-// improve solves with switches at the given points only, and then moves the
-// switches of the best control on finer and finer grids.
-func (s *search) improve(cuts []int) {
-	coarse := s.full.restrict(cuts)
-	floor := max(s.lower, coarse.times[coarse.cells()]/float64(4*coarse.cells()))
-	for floor < s.upper && s.ctx.Err() == nil {
-		pass := s.heuristic(coarse, min(1.3*floor, s.upper))
-		pass.floor = floor
-		if end := pass.run(s.ctx); end.control != nil || !end.finished {
-			s.offer(end.control)
-			break
-		}
-		floor = pass.beyond
-	}
-	for stride := (s.w.Cells()/coarse.cells() + 1) / 2; s.control != nil; stride = (stride + 1) / 2 {
-		for round := 0; round < 4 && s.offer(s.nearby(stride)); round++ {
-			continue
-		}
-		if stride == 1 {
-			return
-		}
-	}
-}
-
-// nearby returns the best control whose switches lie a few strides from those
-// of the best so far.
-func (s *search) nearby(stride int) []Mode {
-	const reach = 4
-	n, m := s.w.Cells(), s.w.Modes
-	cuts := s.every(max(stride, n/400))
-	for cell := 1; cell < n; cell++ {
-		for k := -reach; k <= reach && s.control[cell] != s.control[cell-1]; k++ {
-			cuts = append(cuts, min(max(cell+k*stride, 0), n))
-		}
-	}
-	slices.Sort(cuts)
-	in := s.full.restrict(slices.Compact(cuts))
-	pass := s.heuristic(in, s.upper)
-	pass.floor, pass.radius = max(s.lower, 0.8*s.upper), reach*int64(stride)*in.ticks[in.cells()]/int64(n)
-	pass.bucket = min(pass.bucket, pass.radius/(2*reach))
-	pass.corridor = make([]int64, (in.cells()+1)*m)
-	for k := range in.cells() {
-		used := pass.corridor[(k+1)*m:][:m]
-		copy(used, pass.corridor[k*m:])
-		used[s.control[in.cuts[k]]] += in.ticks[k+1] - in.ticks[k]
-	}
-	return pass.run(s.ctx).control
 }

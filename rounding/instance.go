@@ -10,7 +10,7 @@ import (
 // instance is a problem for the exact methods, perhaps with fewer points at
 // which the mode may change than the weights have.
 type instance struct {
-	clock
+	clock   clock
 	modes   int
 	cuts    []int     // the original index of each point in time
 	wanted  []float64 // the integral of each weight up to each point
@@ -40,18 +40,21 @@ func newInstance(w *Weights, o *Options) *instance {
 			in.allowed[at] = (w.Allowed == nil || w.Allowed[at]) && (weight > 0 || !o.Vanishing)
 		}
 		for _, b := range o.Rules.Forbid {
-			if in.overlaps(cell, cell+1, b) {
+			if in.clock.overlaps(cell, cell+1, b) {
 				in.allowed[cell*m+int(b.Mode)] = false
 			}
 		}
 	}
 	smallest, _ := w.extremes()
 	in.chooseUnit(smallest)
-	for i := 0; i < m && o.Method == SCARP; i++ {
-		absent := 0.0
-		if o.OffCost == nil {
-			absent = 1
-		}
+	if o.Method != SCARP {
+		return in
+	}
+	absent := 0.0
+	if o.OffCost == nil {
+		absent = 1 // without any costs, count the switches
+	}
+	for i := range m {
 		in.on, in.off = append(in.on, entry(o.OnCost, i, absent)), append(in.off, entry(o.OffCost, i, 0))
 	}
 	return in
@@ -59,19 +62,26 @@ func newInstance(w *Weights, o *Options) *instance {
 
 func (in *instance) cells() int { return len(in.cuts) - 1 }
 
-// chooseUnit moves no point in time by more than 1e-13 of the horizon.
+func (in *instance) horizon() float64 { return in.clock.times[in.cells()] }
+
+// priced reports whether the score is SCARP's cost, and not the gap.
+func (in *instance) priced() bool { return in.on != nil }
+
+// chooseUnit looks for a small part of the smallest cell that divides all. Failing that, it takes
+// a power of ten. Either way it moves no point in time by more than tickError of the horizon.
 func (in *instance) chooseUnit(smallest float64) {
-	total := in.times[in.cells()]
-	for parts := 1.0; parts <= 64 && !in.regular; parts++ {
+	const mostParts = 64
+	total := in.horizon()
+	for parts := 1.0; parts <= mostParts && !in.regular; parts++ {
 		in.unit = total / math.Round(total/smallest*parts)
-		in.regular = total/in.unit < 1e13 && !slices.ContainsFunc(in.times, func(t float64) bool {
-			return math.Abs(t-math.Round(t/in.unit)*in.unit) > 1e-13*total
+		in.regular = total/in.unit < 1/tickError && !slices.ContainsFunc(in.clock.times, func(t float64) bool {
+			return math.Abs(t-math.Round(t/in.unit)*in.unit) > tickError*total
 		})
 	}
 	if !in.regular {
-		in.unit = math.Pow(10, math.Floor(math.Log10(total))-13)
+		in.unit = math.Pow(10, math.Floor(math.Log10(total))+math.Round(math.Log10(tickError)))
 	}
-	for _, t := range in.times {
+	for _, t := range in.clock.times {
 		in.ticks = append(in.ticks, int64(math.Round(t/in.unit)))
 	}
 }
@@ -79,9 +89,10 @@ func (in *instance) chooseUnit(smallest float64) {
 // restrict lets the mode change only at the given points, which include both ends.
 func (in *instance) restrict(cuts []int) *instance {
 	out, m := *in, in.modes
-	out.cuts, out.times, out.ticks, out.wanted, out.allowed = cuts, nil, nil, nil, nil
+	out.cuts = cuts
+	out.clock.times, out.ticks, out.wanted, out.allowed = nil, nil, nil, nil
 	for k, cut := range cuts {
-		out.times, out.ticks = append(out.times, in.times[cut]), append(out.ticks, in.ticks[cut])
+		out.clock.times, out.ticks = append(out.clock.times, in.clock.times[cut]), append(out.ticks, in.ticks[cut])
 		out.wanted = append(out.wanted, in.wanted[cut*m:][:m]...)
 		for i := 0; i < m && k > 0; i++ {
 			allowed := true
@@ -104,7 +115,7 @@ func (in *instance) expand(control []Mode) (fine []Mode) {
 	return fine
 }
 
-// cost returns the switching cost of a control.
+// cost returns on[first] + Σ (off[a] + on[b]) + off[last], over the switches from a to b.
 func (in *instance) cost(control []Mode) (sum float64) {
 	previous := in.rules.initial()
 	for _, mode := range control {

@@ -10,8 +10,8 @@ type label struct {
 	score float64 // the gap so far, or the cost
 	hash  uint64
 	next  int32 // the next label to compare with, or -1
-	step
-	dead bool
+	step  step
+	dead  bool
 }
 
 // step is what remains of a label once the search has moved on.
@@ -32,8 +32,15 @@ type layer struct {
 func (l *layer) usedBy(i int) []int64  { return l.used[i*l.modes:][:l.modes] }
 func (l *layer) debtsOf(i int) []int32 { return l.debts[i*l.width:][:l.width] }
 
-func (l *layer) bytes() int64 {
-	return int64(32*cap(l.labels) + 8*cap(l.used) + 4*cap(l.debts) + 4*cap(l.table))
+// Sizes in bytes.
+const labelBytes, stepBytes, useBytes, debtBytes, slotBytes = 32, 8, 8, 4, 4
+
+// bytesToAdvance returns the size of the layer and of the next, in which each label may have a
+// child for each mode. Growing a slice holds the old and the new copy.
+func (l *layer) bytesToAdvance() int64 {
+	own := labelBytes*cap(l.labels) + useBytes*cap(l.used) + debtBytes*cap(l.debts) + slotBytes*cap(l.table)
+	child := labelBytes + 2*slotBytes + useBytes*l.modes + debtBytes*l.width
+	return int64(own) + 2*int64(len(l.labels)*l.modes)*int64(child)
 }
 
 func (l *layer) reset(expected int) {
@@ -49,13 +56,16 @@ func (l *layer) reset(expected int) {
 // add keeps a label unless another dominates it. With exact unset, labels with
 // equal hashes count as comparable. There must be room for another class.
 func (l *layer) add(candidate label, used []int64, debts []int32, exact bool) {
+	// Find the candidate's class, by linear probing.
 	mask := uint64(len(l.table) - 1)
 	slot := candidate.hash >> 32 & mask
 	for ; l.table[slot] != 0; slot = (slot + 1) & mask {
-		if first := int(l.table[slot] - 1); l.labels[first].hash == candidate.hash && (!exact || slices.Equal(l.usedBy(first), used)) {
+		first := int(l.table[slot] - 1)
+		if l.labels[first].hash == candidate.hash && (!exact || slices.Equal(l.usedBy(first), used)) {
 			break
 		}
 	}
+	// No label of a class dominates another. Keep it so.
 	candidate.next = l.table[slot] - 1
 	for link := &candidate.next; *link >= 0; {
 		other := &l.labels[*link]

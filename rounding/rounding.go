@@ -112,7 +112,8 @@ func (w *Weights) check() error {
 				return fmt.Errorf("mode %d has the weight %g in cell %d, where it is negative or barred", i, weight, cell)
 			}
 		}
-		if v := w.volume(cell); !(math.Abs(sum-1) <= 1e-9 && v > 0 && v <= math.MaxFloat64) {
+		const sumTolerance = 1e-9 // what normalising and averaging can leave
+		if v := w.volume(cell); !(math.Abs(sum-1) <= sumTolerance && v > 0 && v <= math.MaxFloat64) {
 			return fmt.Errorf("cell %d has volume %g and weights that sum to %g; the volume must be positive and the sum 1", cell, v, sum)
 		}
 	}
@@ -171,7 +172,8 @@ func (o *Options) Validate(modes int) error {
 	}
 	exact := o.Method == CIA || o.Method == SCARP
 	for _, rule := range o.Rules.Names() {
-		if !exact && (o.Method != Dwell || !slices.Contains([]string{"min-up", "min-down", "initial", "strict-end"}, rule)) {
+		dwells := o.Method == Dwell && slices.Contains([]string{"min-up", "min-down", "initial", "strict-end"}, rule)
+		if !exact && !dwells {
 			return fmt.Errorf("the method %v cannot honour the rule %s; use cia", o.Method, rule)
 		}
 	}

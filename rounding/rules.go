@@ -129,6 +129,7 @@ func (r *Rules) Hold(w Weights, control []Mode) bool {
 	}
 	c, inf, previous := newClock(&w), math.Inf(1), r.initial()
 	total, ready := make([]float64, w.Modes), slices.Repeat([]float64{-inf}, w.Modes)
+	// Each round looks at one run, of the cells lo to hi.
 	for lo, hi := 0, 0; lo < len(control); lo = hi {
 		mode := control[lo]
 		for hi < len(control) && control[hi] == mode {
@@ -139,10 +140,13 @@ func (r *Rules) Hold(w Weights, control []Mode) bool {
 			ready[previous] = from + entry(r.MinDown, int(previous), 0)
 		}
 		total[i] += length
-		short := length+c.tolerance < entry(r.MinUp, i, 0) && mode != previous && (hi < len(control) || r.StrictEnd)
-		if short || from+c.tolerance < ready[i] || length-c.tolerance > entry(r.MaxUp, i, inf) ||
-			total[i]-c.tolerance > entry(r.TotalUp, i, inf) || slices.Contains(r.ForbidSwitch, [2]Mode{previous, mode}) ||
-			slices.ContainsFunc(r.Forbid, func(b Barred) bool { return b.Mode == mode && c.overlaps(lo, hi, b) }) {
+		excused := mode == previous || hi == len(control) && !r.StrictEnd
+		short := length+c.tolerance < entry(r.MinUp, i, 0) && !excused
+		early := from+c.tolerance < ready[i]
+		long := length-c.tolerance > entry(r.MaxUp, i, inf) || total[i]-c.tolerance > entry(r.TotalUp, i, inf)
+		barred := slices.Contains(r.ForbidSwitch, [2]Mode{previous, mode}) ||
+			slices.ContainsFunc(r.Forbid, func(b Barred) bool { return b.Mode == mode && c.overlaps(lo, hi, b) })
+		if short || early || long || barred {
 			return false
 		}
 		previous = mode
@@ -156,9 +160,12 @@ type clock struct {
 	start, tolerance float64
 }
 
+// timeTolerance, as a share of the smallest cell, admits times that were saved with few digits.
+const timeTolerance = 1e-5
+
 func newClock(w *Weights) clock {
 	smallest, _ := w.extremes()
-	c := clock{make([]float64, w.Cells()+1), w.Start, 1e-5 * smallest}
+	c := clock{times: make([]float64, w.Cells()+1), start: w.Start, tolerance: timeTolerance * smallest}
 	var sum digits.Sum
 	for cell := range w.Cells() {
 		c.times[cell+1] = sum.Add(w.volume(cell))
@@ -181,7 +188,8 @@ func (c *clock) after(cell int, duration float64) int {
 
 // within returns the last index that is at most a duration after a cell's start.
 func (c *clock) within(cell int, duration float64) int {
-	return cell - 1 + sort.Search(len(c.times)-cell, func(k int) bool { return c.times[cell+k]-c.times[cell] > duration+c.tolerance })
+	beyond := func(k int) bool { return c.times[cell+k]-c.times[cell] > duration+c.tolerance }
+	return cell - 1 + sort.Search(len(c.times)-cell, beyond)
 }
 
 func (c *clock) overlaps(lo, hi int, b Barred) bool {

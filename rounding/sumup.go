@@ -32,11 +32,13 @@ func (s *SumUp) Round(dst []Mode, w Weights) {
 	case s.vanishing:
 		floor = 0
 	case w.Allowed != nil:
-		// A negligible weight makes a mode eligible.
-		weights, floor, s.barred = slices.Clone(weights), 0, true
+		// A weight that no sum notices makes a mode eligible.
+		const negligible = 1e-200
+		weights, floor = slices.Clone(weights), 0
+		s.barred = true
 		for i, allowed := range w.Allowed {
 			if allowed && weights[i] == 0 {
-				weights[i] = 1e-200
+				weights[i] = negligible
 			}
 		}
 	}
@@ -80,12 +82,15 @@ func nextForced(w *Weights) []Mode {
 				}
 				ahead[i] = next
 			}
-			if phi[i]-volume >= -delta && (best < 0 || forced[i] < forced[best] || forced[i] == forced[best] && phi[i] > phi[best]) {
+			sooner := best < 0 || forced[i] < forced[best] || forced[i] == forced[best] && phi[i] > phi[best]
+			if phi[i]-volume >= -delta && sooner {
 				best = i
 			}
 		}
 		best = max(best, 0)
-		control[cell], phi[best], ahead[best] = Mode(best), phi[best]-volume, ahead[best]-volume
+		control[cell] = Mode(best)
+		phi[best] -= volume
+		ahead[best] -= volume
 	}
 	return control
 }

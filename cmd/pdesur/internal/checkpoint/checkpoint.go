@@ -39,7 +39,9 @@ type header struct {
 }
 
 func encode(s *pdesur.Snapshot, problem string) ([]byte, error) {
-	data, err := json.Marshal(header{Format, problem, s.Cells, s.Iterations, s.Meshes, len(s.Memory)})
+	data, err := json.Marshal(header{
+		Format: Format, Problem: problem, Cells: s.Cells, Iterations: s.Iterations, Meshes: s.Meshes, Memory: len(s.Memory),
+	})
 	data = append(slices.Grow(data, 8*len(s.X)*(1+len(s.Memory))+5), '\n')
 	for _, vector := range append([][]float64{s.X}, s.Memory...) {
 		for _, v := range vector {
@@ -53,10 +55,13 @@ func decode(data []byte, problem string) (*pdesur.Snapshot, error) {
 	var h header
 	line, rest, _ := bytes.Cut(data, []byte("\n"))
 	err := json.Unmarshal(line, &h)
-	switch end := len(data) - 4; {
+	const sumBytes = 4
+	end := len(data) - sumBytes
+	intact := len(rest)%8 == sumBytes && crc32.ChecksumIEEE(data[:end]) == binary.LittleEndian.Uint32(data[end:])
+	switch {
 	case h.Format > Format:
 		return nil, fmt.Errorf("it has format %d, from a newer pdesur", h.Format)
-	case err != nil || h.Format < 1 || h.Cells < 1 || h.Iterations < 0 || len(rest)%8 != 4 || crc32.ChecksumIEEE(data[:end]) != binary.LittleEndian.Uint32(data[end:]):
+	case err != nil || h.Format < 1 || h.Cells < 1 || h.Iterations < 0 || !intact:
 		return nil, errors.New("it is damaged")
 	case h.Memory < 0 || h.Memory >= len(rest)/8 || len(rest)/8%(h.Memory+1) != 0:
 		return nil, errors.New("it is damaged")

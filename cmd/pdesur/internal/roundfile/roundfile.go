@@ -13,6 +13,7 @@ import (
 	"github.com/pdesur/pdesur/cmd/pdesur/internal/machine"
 	"github.com/pdesur/pdesur/cmd/pdesur/internal/table"
 	"github.com/pdesur/pdesur/hilbert"
+	"github.com/pdesur/pdesur/internal/digits"
 	"github.com/pdesur/pdesur/internal/fault"
 	"github.com/pdesur/pdesur/rounding"
 )
@@ -63,13 +64,6 @@ func (r *Result) Reason() string {
 	return "no control keeps all the rules; loosen them"
 }
 
-func optional(v float64) *float64 {
-	if math.IsNaN(v) {
-		return nil
-	}
-	return &v
-}
-
 // Round rounds an array. Its errors are those of input.
 func (q *Request) Round(ctx context.Context, a *table.Array) (*Result, error) {
 	if need := 100 * float64(len(a.Values)+len(a.Values)*len(q.Values)/10); need > float64(machine.Memory()) {
@@ -115,7 +109,11 @@ func (q *Request) roundTable(ctx context.Context, t *table.Weights) (*Result, er
 		}
 		r.Gap, r.Bound, r.Switches = w.Gap(r.Control), math.NaN(), options.Rules.Switches(r.Control, w.Modes)
 	}
-	result := &Result{Format, options.Method.String(), string(r.Status), w.Cells(), optional(r.Gap), optional(r.Bound), optional(r.LowerBound), r.Switches, optional(r.Cost), r.Control, nil}
+	result := &Result{
+		Format: Format, Method: options.Method.String(), Status: string(r.Status), Cells: w.Cells(),
+		Gap: digits.Optional(r.Gap), Bound: digits.Optional(r.Bound), LowerBound: digits.Optional(r.LowerBound),
+		Switches: r.Switches, Cost: digits.Optional(r.Cost), Control: r.Control,
+	}
 	if r.Control != nil {
 		result.Write = func(out io.Writer) error { return q.writeTable(out, t, r.Control) }
 	}

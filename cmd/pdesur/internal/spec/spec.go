@@ -125,7 +125,10 @@ func (d *document) read(available float64) (*Spec, error) {
 	if r.err != nil {
 		return nil, d.locate(r.err)
 	}
-	return &Spec{d.name, name, r.options, r.modeNames, r.memory, r.warnings, d.write(), r.inputs, r}, nil
+	return &Spec{
+		Name: d.name, Model: name, Options: r.options, ModeNames: r.modeNames, Memory: r.memory,
+		Warnings: r.warnings, TOML: d.write(), Inputs: r.inputs, reader: r,
+	}, nil
 }
 
 // readConstants makes the scope: the variables, and the constants, which may use
