@@ -3,6 +3,7 @@ package pdesur
 import (
 	"context"
 
+	"github.com/pdesur/pdesur/internal/claim"
 	"github.com/pdesur/pdesur/internal/fault"
 	"github.com/pdesur/pdesur/internal/polish"
 	"github.com/pdesur/pdesur/rounding"
@@ -12,12 +13,12 @@ import (
 // the violation and better in the objective.
 func (s *solver) choose() *Level {
 	best := s.last()
-	if s.Relaxed.Given || s.Finish.Median > 0 || s.Finish.Perimeter > 0 || s.reached() {
+	if s.Relaxed.Given || s.Finish.Median > 0 || s.Finish.Perimeter > 0 || s.facts().Reached() {
 		return best
 	}
-	limit := max(violation(best.Violation), s.Stop.ViolationMax)
+	limit := max(claim.Violation(best.Violation), s.Stop.ViolationMax)
 	for i := range s.Levels {
-		if l := &s.Levels[i]; l.Objective < best.Objective && violation(l.Violation) <= limit {
+		if l := &s.Levels[i]; l.Objective < best.Objective && claim.Violation(l.Violation) <= limit {
 			best = l
 		}
 	}
@@ -67,10 +68,12 @@ func (s *solver) polish(ctx context.Context) (best scored, evaluations int, err 
 			if err == nil {
 				s.witness(&score)
 			}
-			return polish.Value{Objective: score.Objective, Violation: violation(score.Violation), Detail: score}, err
+			return polish.Value{Objective: score.Objective, Violation: claim.Violation(score.Violation), Detail: score}, err
 		},
 		Report: func(count int, objective, gain float64) {
-			s.Monitor.Report(Progress{Stage: "polish", Cells: last.Cells, Iteration: count, Objective: objective, Gap: gain})
+			s.Monitor.Report(Progress{
+				Stage: "polish", Cells: last.Cells, Iteration: count, Objective: objective, Gap: gain,
+			})
 		},
 	}
 	found, err := search.Run(ctx, s.grids.Graph(last.Level), s.Control, last.offered.modes)

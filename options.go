@@ -2,6 +2,7 @@ package pdesur
 
 import (
 	"github.com/pdesur/pdesur/hilbert"
+	"github.com/pdesur/pdesur/internal/claim"
 	"github.com/pdesur/pdesur/internal/fault"
 	"github.com/pdesur/pdesur/rounding"
 )
@@ -29,8 +30,9 @@ type Stop struct {
 	Refinements int
 }
 
-func (s *Stop) deltaWanted() bool { return s.DeltaMax > 0 || s.DeltaRel > 0 }
-func (s *Stop) wanted() bool      { return s.deltaWanted() || s.ViolationMax > 0 }
+func (s *Stop) wish() claim.Wish {
+	return claim.Wish{DeltaMax: s.DeltaMax, DeltaRel: s.DeltaRel, ViolationMax: s.ViolationMax}
+}
 
 // Finish says what to do with the control on the last grid.
 type Finish struct {

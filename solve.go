@@ -73,15 +73,12 @@ type solver struct {
 
 func (s *solver) last() *Level { return &s.Levels[len(s.Levels)-1] }
 
-// reached reports whether the last grid's control meets what was asked for.
-func (s *solver) reached() bool { return len(s.Levels) > 0 && s.meets(&s.last().offered.score) }
-
 func (s *solver) wantsFinerMesh() bool {
-	if failure, _ := s.failure(); failure != OK {
+	if failure, _ := s.facts().Failure(); Status(failure) != OK {
 		return false
 	}
 	limited := s.Stop.MaxLevel > 0 && len(s.Levels) > 0 && s.Stop.MaxLevel <= s.grids.Levels()
-	return !limited && !s.reached()
+	return !limited && !s.facts().Reached()
 }
 
 func (s *solver) stages(always bool) []Stage {
@@ -105,11 +102,11 @@ func (s *solver) relaxAndRound(ctx, patient context.Context) error {
 		if err = s.roundOnGrids(ctx, patient); err != nil {
 			return err
 		}
-		if relaxed.Tighten == nil || ctx.Err() != nil || len(s.Levels) == 0 || s.closeEnough() {
+		if relaxed.Tighten == nil || ctx.Err() != nil || len(s.Levels) == 0 || s.facts().CloseEnough() {
 			return nil
 		}
 		monitor := Monitor{Progress: s.Monitor.Progress, Checkpoint: s.Monitor.Checkpoint}
-		relaxed, err = relaxed.Tighten(ctx, &monitor, s.gapToAskFor())
+		relaxed, err = relaxed.Tighten(ctx, &monitor, s.facts().GapToAskFor())
 	}
 	return err
 }
@@ -121,7 +118,9 @@ func (s *solver) adopt(relaxed *Relaxation) error {
 	}
 	s.Relaxed, s.LowerBound = relaxed, relaxed.LowerBound
 	s.Warnings = append([]string{}, relaxed.Warnings...)
-	s.Levels, s.lastRounding, s.lowest = []Level{}, "", math.Inf(1)
+	s.Levels = []Level{}
+	s.lastRounding = ""
+	s.lowest = math.Inf(1)
 	s.Problem = cmp.Or(relaxed.Problem, s.Problem)
 	layout, err := s.Problem.Layout().forGrids()
 	if err != nil {
@@ -144,9 +143,9 @@ func (s *solver) roundOnGrids(ctx, patient context.Context) (err error) {
 	defer s.grids.Forget()
 	top := min(s.grids.Levels(), cmp.Or(s.Stop.MaxLevel, math.MaxInt))
 	first := min(top, max(1, s.Stop.MinLevel))
-	rounded := s.grids.RoundAhead(ctx, first, top, s.Rounding.Method, !s.Stop.wanted())
+	rounded := s.grids.RoundAhead(ctx, first, top, s.Rounding.Method, !s.Stop.wish().Any())
 	control := s.grids.Blank()
-	for level := first; level <= top && !s.reached(); level++ {
+	for level := first; level <= top && !s.facts().Reached(); level++ {
 		if ctx.Err() != nil && level < top {
 			continue
 		}

@@ -221,7 +221,8 @@ func (s *System) diagnose(form Form) {
 		width := max(high[0]-low[0], high[1]-low[1], high[2]-low[2])
 		anchor := max(slices.Max(form.Reaction)*width*width, slices.Max(s.boundary.robin)*width)
 		if anchor < weakAnchor*slices.Max(form.Diffusion) {
-			causes = append(causes, "only a weak reaction or Robin term holds the state, so the equation is nearly singular")
+			causes = append(causes, "only a weak reaction or Robin term holds the state, so the equation is nearly "+
+				"singular")
 		}
 	}
 	s.trouble = strings.Join(causes, ", and ")

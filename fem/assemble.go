@@ -27,7 +27,8 @@ func coefficient(values []float64, i int) float64 {
 
 // gradients returns those of the basis functions of a simplex.
 func (s *Space) gradients(nodes [4]int32) (g [4][3]float64) {
-	dim, origin := s.mesh.Dim(), s.mesh.Point(mesh.Nodes, int(nodes[0]))
+	dim := s.mesh.Dim()
+	origin := s.mesh.Point(mesh.Nodes, int(nodes[0]))
 	edges := [3][3]float64{1: {1: 1}, 2: {2: 1}}
 	for k := range dim {
 		p := s.mesh.Point(mesh.Nodes, int(nodes[k+1]))
@@ -80,7 +81,9 @@ func (s *Space) listSimplices() {
 func (s *Space) Assemble(f Form) *linalg.CSR {
 	s.listSimplices()
 	m := s.mesh
-	n, corners, per := m.Count(mesh.Nodes), m.Dim()+1, m.SimplicesPerCell()
+	n := m.Count(mesh.Nodes)
+	corners := m.Dim() + 1
+	per := m.SimplicesPerCell()
 	var shapes [][4][3]float64 // all cells of a box are alike
 	for e := 0; e < per && m.Shape() != nil; e++ {
 		shapes = append(shapes, s.gradients(m.Simplex(e)))

@@ -38,7 +38,8 @@ func (b *Boundary) key(index int, field string) string {
 
 // claim returns the part that owns each facet. The default part comes first.
 func claim(m *mesh.Mesh, given []Boundary) (parts []Boundary, owner []int, err error) {
-	parts, owner = []Boundary{{Name: "default", Dirichlet: mesh.Constant(0)}}, make([]int, m.Count(mesh.Facets))
+	parts = []Boundary{{Name: "default", Dirichlet: mesh.Constant(0)}}
+	owner = make([]int, m.Count(mesh.Facets))
 	defaults := 0
 	for i, b := range given {
 		b.Name = b.key(i, "")[len("boundary."):]
@@ -46,8 +47,10 @@ func claim(m *mesh.Mesh, given []Boundary) (parts []Boundary, owner []int, err e
 			return nil, nil, fault.New(b.key(i, ""), "it has dirichlet as well as neumann or robin; keep one kind")
 		}
 		if b.Where == nil {
-			if parts[0], defaults = b, defaults+1; defaults > 1 {
-				return nil, nil, fault.New(b.key(i, ""), "two conditions claim the rest of the boundary; say where one of them holds")
+			parts[0], defaults = b, defaults+1
+			if defaults > 1 {
+				return nil, nil, fault.New(b.key(i, ""),
+					"two conditions claim the rest of the boundary; say where one of them holds")
 			}
 			continue
 		}
@@ -56,11 +59,13 @@ func claim(m *mesh.Mesh, given []Boundary) (parts []Boundary, owner []int, err e
 			return nil, nil, fault.In(b.key(i, ""), err)
 		}
 		if !slices.ContainsFunc(where, func(v float64) bool { return v != 0 }) {
-			return nil, nil, fault.New(b.key(i, ""), "this part is %w: it holds the centre of no boundary facet; widen it or remove it", fault.ErrEmpty)
+			return nil, nil, fault.New(b.key(i, ""),
+				"this part is %w: it holds the centre of no boundary facet; widen it or remove it", fault.ErrEmpty)
 		}
 		for f, v := range where {
 			if v != 0 && owner[f] != 0 {
-				return nil, nil, fault.New(b.key(i, ""), "it overlaps boundary.%s at %s; narrow one of them with where", parts[owner[f]].Name, m.Describe(mesh.Facets, f))
+				return nil, nil, fault.New(b.key(i, ""), "it overlaps boundary.%s at %s; "+
+					"narrow one of them with where", parts[owner[f]].Name, m.Describe(mesh.Facets, f))
 			} else if v != 0 {
 				owner[f] = len(parts)
 			}
@@ -95,10 +100,12 @@ func newConditions(m *mesh.Mesh, given []Boundary) (*conditions, error) {
 	if err != nil {
 		return nil, err
 	}
-	c, fixed := &conditions{neumann: kernel.Make[float64](len(owner)), robin: kernel.Make[float64](len(owner))}, make(map[int32]float64, len(owner))
+	c := &conditions{neumann: kernel.Make[float64](len(owner)), robin: kernel.Make[float64](len(owner))}
+	fixed := make(map[int32]float64, len(owner))
 	for k, b := range parts {
 		dirichlet := lookup(m, b.Dirichlet, mesh.Nodes, b.key(k, ".dirichlet"))
-		neumann, robin := lookup(m, b.Neumann, mesh.Facets, b.key(k, ".neumann")), lookup(m, b.Robin, mesh.Facets, b.key(k, ".robin"))
+		neumann := lookup(m, b.Neumann, mesh.Facets, b.key(k, ".neumann"))
+		robin := lookup(m, b.Robin, mesh.Facets, b.key(k, ".robin"))
 		for f := range owner {
 			if owner[f] != k {
 				continue
@@ -117,11 +124,13 @@ func newConditions(m *mesh.Mesh, given []Boundary) (*conditions, error) {
 				return nil, err
 			}
 			if c.robin[f] < 0 {
-				return nil, fault.New(b.key(k, ".robin"), "it is %g at %s; it must not be negative", c.robin[f], m.Describe(mesh.Facets, f))
+				return nil, fault.New(b.key(k, ".robin"), "it is %g at %s; it must not be negative", c.robin[f],
+					m.Describe(mesh.Facets, f))
 			}
 		}
 	}
-	c.fixed, c.values = slices.AppendSeq(make([]int32, 0, len(fixed)), maps.Keys(fixed)), make([]float64, len(fixed))
+	c.fixed = slices.AppendSeq(make([]int32, 0, len(fixed)), maps.Keys(fixed))
+	c.values = make([]float64, len(fixed))
 	slices.Sort(c.fixed)
 	for k, v := range c.fixed {
 		c.values[k] = fixed[v]
@@ -151,7 +160,8 @@ func (c *conditions) checkAnchored(m *mesh.Mesh, reaction []float64) error {
 		}
 	}
 	if v := slices.IndexFunc(piece, func(p int32) bool { return !anchored[p] }); v >= 0 {
-		return fault.New("boundary", "the piece of the domain at %s has pure Neumann conditions and no reaction, so the state is not unique; add a dirichlet or robin condition, or a reaction", m.Describe(mesh.Nodes, v))
+		return fault.New("boundary", "the piece of the domain at %s has pure Neumann conditions and no reaction, "+
+			"so the state is not unique; add a dirichlet or robin condition, or a reaction", m.Describe(mesh.Nodes, v))
 	}
 	return nil
 }

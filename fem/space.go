@@ -55,7 +55,8 @@ func (a stored) Energy(dst, x []float64) float64 {
 			for k, j := range columns {
 				sum += values[k] * x[j]
 			}
-			if energy += sum * x[i]; dst != nil {
+			energy += sum * x[i]
+			if dst != nil {
 				dst[i] = sum
 			}
 		}

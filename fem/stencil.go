@@ -26,7 +26,8 @@ type stencilRows [3][3][3]struct {
 func extent(shape []int, at mesh.Site) [3]int {
 	size := [3]int{1, 1, 1}
 	for a, n := range shape {
-		if size[a] = n; at == mesh.Nodes {
+		size[a] = n
+		if at == mesh.Nodes {
 			size[a]++
 		}
 	}
@@ -46,7 +47,9 @@ func newStencil(m *mesh.Mesh, to, from mesh.Site, assemble func(*Space) *linalg.
 	if err != nil {
 		panic("fem: a part of a valid box is invalid: " + err.Error())
 	}
-	matrix, out, in := assemble(NewSpace(small)), extent(shape, to), extent(shape, from)
+	matrix := assemble(NewSpace(small))
+	out := extent(shape, to)
+	in := extent(shape, from)
 	for kind := range 3 * 3 * 3 { // low end, inside or high end along each axis
 		x, y, z := min(kind%3, out[0]-1), min(kind/3%3, out[1]-1), min(kind/9, out[2]-1)
 		row := &s.rows[kind/9][kind/3%3][kind%3]
@@ -62,7 +65,8 @@ func newStencil(m *mesh.Mesh, to, from mesh.Site, assemble func(*Space) *linalg.
 		half := &s.upper[kind/9][kind/3%3][kind%3]
 		for k, offset := range row.offsets {
 			if offset >= 0 {
-				half.offsets, half.weights = append(half.offsets, offset), append(half.weights, row.weights[k]*float64(1+min(offset, 1)))
+				half.offsets = append(half.offsets, offset)
+				half.weights = append(half.weights, row.weights[k]*float64(1+min(offset, 1)))
 			}
 		}
 	}
@@ -82,7 +86,8 @@ func place(k, n int) int {
 // line computes one line of the result, along x.
 func (s *stencil) line(dst, src []float64, all *stencilRows, line int) {
 	y, z, n := line%s.out[1], line/s.out[1], s.out[0]
-	rows, base := &all[place(z, s.out[2])][place(y, s.out[1])], (z*s.in[1]+y)*s.in[0]
+	rows := &all[place(z, s.out[2])][place(y, s.out[1])]
+	base := (z*s.in[1] + y) * s.in[0]
 	kernel.Stencil(dst[:1], src, base, rows[0].offsets, rows[0].weights)
 	if n > 1 {
 		kernel.Stencil(dst[1:n-1], src, base+1, rows[1].offsets, rows[1].weights)

@@ -59,13 +59,16 @@ func newCurve(dim int, order Order) *curve {
 			if order == Hilbert {
 				childEntry, childAxis := 0, 0
 				if w > 0 {
-					childEntry, childAxis = gray((w-1)&^1), bits.TrailingZeros(^uint((w-1)|1))
+					childEntry = gray((w - 1) &^ 1)
+					childAxis = bits.TrailingZeros(^uint((w - 1) | 1))
 				}
 				// The child's own entry and axis are those of the standard curve, turned like its parent.
 				corner = turn(gray(w)) ^ entry
 				next = (entry ^ turn(childEntry)) + (axis+childAxis+1)%dim*corners
 			}
-			c.corner[state][w], c.digit[state][corner], c.next[state][w] = uint8(corner), uint8(w), uint8(next)
+			c.corner[state][w] = uint8(corner)
+			c.digit[state][corner] = uint8(w)
+			c.next[state][w] = uint8(next)
 		}
 	}
 	return c

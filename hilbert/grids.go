@@ -107,7 +107,8 @@ func (g *Grids) coordinates(cell int) (at [3]uint64) {
 		return [3]uint64{uint64(cell & mask), uint64(cell >> g.depth & mask), uint64(cell >> (2 * g.depth))}
 	}
 	c := &g.cells
-	side, size := max(c.High[0]-c.Low[0], c.High[1]-c.Low[1], c.High[2]-c.Low[2]), float64(uint64(1)<<g.depth)
+	side := max(c.High[0]-c.Low[0], c.High[1]-c.Low[1], c.High[2]-c.Low[2])
+	size := float64(uint64(1) << g.depth)
 	centre := c.Centre(cell)
 	for a := range c.Dim {
 		// A centre on a grid line goes to the high side, whatever rounding did to it.

@@ -57,20 +57,22 @@ func TestStepsGoToNeighbours(t *testing.T) {
 		order Order
 		shape []int
 	}{{Hilbert, []int{32, 32}}, {Hilbert, []int{16, 16, 16}}, {Hilbert, []int{8}}, {Snake, []int{7, 5}}, {Snake, []int{4, 3, 5}}, {Snake, []int{4, 4, 4}}} {
-		cells := box(c.shape...)
-		path := finest(New(cells, c.order))
-		for i := 1; i < len(path); i++ {
-			p, q := cells.Centre(int(path[i-1])), cells.Centre(int(path[i]))
-			if (p[0]-q[0])*(p[0]-q[0])+(p[1]-q[1])*(p[1]-q[1])+(p[2]-q[2])*(p[2]-q[2]) != 1 {
-				t.Fatalf("%v on %v jumps from %v to %v", c.order, c.shape, p, q)
+		t.Run(fmt.Sprint(c), func(t *testing.T) {
+			cells := box(c.shape...)
+			path := finest(New(cells, c.order))
+			for i := 1; i < len(path); i++ {
+				p, q := cells.Centre(int(path[i-1])), cells.Centre(int(path[i]))
+				if (p[0]-q[0])*(p[0]-q[0])+(p[1]-q[1])*(p[1]-q[1])+(p[2]-q[2])*(p[2]-q[2]) != 1 {
+					t.Fatalf("%v on %v jumps from %v to %v", c.order, c.shape, p, q)
+				}
 			}
-		}
-		if c.order == Hilbert {
-			cells.Shape = nil
-			if path[0] != 0 || int(path[len(path)-1]) != c.shape[0]-1 || !slices.Equal(path, New(cells, Hilbert).Sequence()) {
-				t.Errorf("%v: wrong ends, or sorting by key disagrees with the tables", c.shape)
+			if c.order == Hilbert {
+				cells.Shape = nil
+				if path[0] != 0 || int(path[len(path)-1]) != c.shape[0]-1 || !slices.Equal(path, New(cells, Hilbert).Sequence()) {
+					t.Errorf("%v: wrong ends, or sorting by key disagrees with the tables", c.shape)
+				}
 			}
-		}
+		})
 	}
 }
 

@@ -13,12 +13,14 @@ import (
 func breadthFirst(a *CSR) []int32 {
 	order, seen := make([]int32, 0, a.columns), make([]bool, a.columns)
 	flood := func(seed int32) {
-		order, seen[seed] = append(order, seed), true
+		order = append(order, seed)
+		seen[seed] = true
 		for next := len(order) - 1; next < len(order); next++ {
 			columns, values, _ := a.Row(int(order[next]))
 			for k, j := range columns {
 				if !seen[j] && values[k] != 0 {
-					order, seen[j] = append(order, j), true
+					order = append(order, j)
+					seen[j] = true
 				}
 			}
 		}

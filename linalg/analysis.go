@@ -98,7 +98,8 @@ func Analyze(ctx context.Context, a *CSR, points [][3]float64) (*Analysis, error
 
 // collect lists the fronts of a subtree, children first, and returns the index of its root.
 func (s *Analysis) collect(p *part, depth int) int32 {
-	f, lo := front{first: p.separator, pivots: p.hi - p.separator}, len(s.fronts)
+	f := front{first: p.separator, pivots: p.hi - p.separator}
+	lo := len(s.fronts)
 	for _, child := range p.children {
 		f.children = append(f.children, s.collect(child, depth+1))
 	}
@@ -139,7 +140,8 @@ func (s *Analysis) findBorder(f *front, place []int32) {
 	entries := s.entries[s.start[f.first]:s.start[end]]
 	add := func(v int32) {
 		if v >= end && place[v] == 0 {
-			place[v], f.border = 1, append(f.border, v)
+			place[v] = 1
+			f.border = append(f.border, v)
 		}
 	}
 	for _, c := range f.children {
@@ -177,7 +179,8 @@ func (s *Analysis) findBorder(f *front, place []int32) {
 
 // privatise points the borders that leave a task at slots of its own.
 func (s *Analysis) privatise(t *task) {
-	t.border, t.base = slices.Clone(s.fronts[t.hi-1].border), s.slots
+	t.border = slices.Clone(s.fronts[t.hi-1].border)
+	t.base = s.slots
 	s.slots += len(t.border)
 	for _, f := range s.fronts[t.lo:t.hi] {
 		for i := len(f.border) - 1; i >= 0 && len(t.border) > 0 && f.border[i] >= t.border[0]; i-- {

@@ -33,7 +33,9 @@ func (c *CG) Iterations() int { return c.iterations }
 func (c *CG) Solve(ctx context.Context, x []float64) error {
 	n := len(x)
 	if len(c.residual) != n {
-		c.residual, c.search, c.image = kernel.Make[float64](n), kernel.Make[float64](n), kernel.Make[float64](n)
+		c.residual = kernel.Make[float64](n)
+		c.search = kernel.Make[float64](n)
+		c.image = kernel.Make[float64](n)
 	}
 	const usualTolerance, usualLimit = 1e-12, 2000
 	tolerance, limit := cmp.Or(c.Tolerance, usualTolerance), cmp.Or(c.MaxIterations, usualLimit)
@@ -61,7 +63,8 @@ func (c *CG) Solve(ctx context.Context, x []float64) error {
 		case math.Abs(rz) <= tolerance*tolerance*first:
 			return nil
 		case c.iterations == limit:
-			return fmt.Errorf("conjugate gradients left a relative residual of %.1e after %d steps", math.Sqrt(rz/first), limit)
+			return fmt.Errorf("conjugate gradients left a relative residual of %.1e after %d steps",
+				math.Sqrt(rz/first), limit)
 		case ctx.Err() != nil:
 			return ctx.Err()
 		}

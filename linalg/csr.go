@@ -37,7 +37,8 @@ func NewCSR(rows, columns int, indptr, indices []int, data []float64) (*CSR, err
 	}
 	rises := len(indptr) == rows+1 && indptr[0] == 0 && slices.IsSorted(indptr)
 	if !rises || indptr[rows] != len(indices) || len(data) != len(indices) {
-		return nil, errors.New("linalg: indptr must have rows+1 entries that rise from 0 to the length of indices and data")
+		return nil, errors.New("linalg: " +
+			"indptr must have rows+1 entries that rise from 0 to the length of indices and data")
 	}
 	for _, j := range indices {
 		if j < 0 || j >= columns {

@@ -123,7 +123,9 @@ func (b *denseBlock[T]) update(lo, hi, from, upTo int) {
 		}
 		if b.threaded && groups > 1 {
 			block, shared := *b, p
-			parallel.Run(groups, func(worker, g int) { block.updateGroup(block.owner.worker(worker), &shared, g, tiles) })
+			parallel.Run(groups, func(worker, g int) {
+				block.updateGroup(block.owner.worker(worker), &shared, g, tiles)
+			})
 			continue
 		}
 		for g := range groups {
@@ -154,14 +156,17 @@ func (b *denseBlock[T]) pack(p *panel[T], tiles int) {
 			copy(packed[(t*p.depth+d)*rows:][:rows], p.a[d*p.lda+t*rows:])
 		}
 	}
-	p.a, p.lda, p.step = packed, rows, rows*p.depth
+	p.a = packed
+	p.lda = rows
+	p.step = rows * p.depth
 }
 
 func (b *denseBlock[T]) updateGroup(w *ldlWorker[T], p *panel[T], group, tiles int) {
 	k := &b.owner.dense
 	first := p.lo + group*groupStrips*k.columns
 	width := min(groupStrips*k.columns, p.hi-first)
-	strips, length := parallel.Pieces(width, k.columns), p.depth*k.columns
+	strips := parallel.Pieces(width, k.columns)
+	length := p.depth * k.columns
 	right := grow(&w.right, strips*length) // D·Lᵀ, strip by strip
 	clear(right[(strips-1)*length:])
 	for d := range p.depth {
@@ -169,7 +174,8 @@ func (b *denseBlock[T]) updateGroup(w *ldlWorker[T], p *panel[T], group, tiles i
 		pivot, at, lane := column[p.from+d], d*k.columns, 0
 		for _, v := range column[first:][:width] {
 			right[at+lane] = pivot * v
-			if lane++; lane == k.columns {
+			lane++
+			if lane == k.columns {
 				at, lane = at+length, 0
 			}
 		}

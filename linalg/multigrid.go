@@ -158,7 +158,8 @@ func (l *gridLevel) split(a *CSR) {
 			odd[i] = len(l.blocks)%2 == 0
 			reach = max(reach, int(a.index[a.start[i+1]-1])+1)
 		}
-		l.blocks, lo = append(l.blocks, hi), hi
+		l.blocks = append(l.blocks, hi)
+		lo = hi
 	}
 	half := func(earlier bool) *CSR {
 		return Build(n, n, func(i int, row *Row) {

@@ -68,10 +68,12 @@ func NewPoisson(cells []int, weights []float64, shift float64) (*Poisson, error)
 	// A strip is half the width in whole cache lines, but long enough to pay and short enough for the cache.
 	const shortestStrip, longestStrip = 128, 1024
 	p.strip = min(longestStrip, max(shortestStrip, p.width/16*8))
-	if p.block = 1; last == 1 {
+	p.block = 1
+	if last == 1 {
 		p.block = kernel.Lanes
 	}
-	if p.middle = (p.layers + p.block - 1) / (2 * p.block) * p.block; p.middle == 0 {
+	p.middle = (p.layers + p.block - 1) / (2 * p.block) * p.block
+	if p.middle == 0 {
 		p.middle = 1
 	}
 	p.factor(excess)
@@ -91,7 +93,9 @@ func (p *Poisson) factor(excess []float64) {
 		p.limit[k] = 1 / (1 + e/2 + math.Sqrt(e*(1+e/4)))
 		distance[k] = 1
 	}
-	p.pivots, p.middlePivots, p.meet = make([][]float64, p.layers), slices.Clone(excess), make([]float64, p.width)
+	p.pivots = make([][]float64, p.layers)
+	p.middlePivots = slices.Clone(excess)
+	p.meet = make([]float64, p.width)
 	const converged = 4e-16 // two units in the last place
 	var room []float64
 	for j, open := 0, p.width; j <= max(p.depth(0), p.depth(1)); j++ {
@@ -154,7 +158,8 @@ func (p *Poisson) Solve(x []float64) {
 		p.solveMiddle()
 		parallel.Run(2, p.outwards)
 	} else {
-		blocks, strips := parallel.Pieces(p.layers, p.block), 2*parallel.Pieces(p.width, p.strip)
+		blocks := parallel.Pieces(p.layers, p.block)
+		strips := 2 * parallel.Pieces(p.width, p.strip)
 		parallel.Run(blocks, p.blocks)
 		parallel.Run(strips, p.into)
 		p.solveMiddle()
@@ -204,7 +209,9 @@ func (p *Poisson) stripOf(task int, step func(side, distance, lo, hi int), first
 }
 
 func (p *Poisson) eliminate(side, distance, lo, hi int) {
-	row, previous, mid := p.layer(side, distance), p.layer(side, distance-1), min(hi, max(lo, len(p.pivots[distance])))
+	row := p.layer(side, distance)
+	previous := p.layer(side, distance-1)
+	mid := min(hi, max(lo, len(p.pivots[distance])))
 	if mid > lo {
 		kernel.Eliminate(row[lo:mid], previous[lo:], p.pivots[distance][lo:], p.scale)
 	}
@@ -219,7 +226,9 @@ func (p *Poisson) solveMiddle() {
 }
 
 func (p *Poisson) substitute(side, distance, lo, hi int) {
-	row, next, mid := p.layer(side, distance), p.meet, min(hi, max(lo, len(p.pivots[distance])))
+	row := p.layer(side, distance)
+	next := p.meet
+	mid := min(hi, max(lo, len(p.pivots[distance])))
 	if distance < p.depth(side) {
 		next = p.layer(side, distance+1)
 	}

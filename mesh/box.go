@@ -22,11 +22,15 @@ func NewBox(intervals [][2]float64, cells []int) (*Mesh, error) {
 		if n < 1 {
 			return nil, fmt.Errorf("a box cannot have %d cells along an axis; give at least 1", n)
 		}
-		m.low[a], m.high[a], m.counts[a], m.step[a] = low, high, n, (high-low)/float64(n)
+		m.low[a] = low
+		m.high[a] = high
+		m.counts[a] = n
+		m.step[a] = (high - low) / float64(n)
 		// Nodes must differ in their digits, and powers of the width stay within range.
 		const resolution, extreme = 1e-13, 1e40
 		if m.step[a] < resolution*max(-low, high) || m.step[a] < 1/extreme || m.step[a] > extreme {
-			return nil, fmt.Errorf("cells of width %g in [%g, %g] are beyond floating point; shift the box or change its units", m.step[a], low, high)
+			return nil, fmt.Errorf("cells of width %g in [%g, %g] are beyond floating point; "+
+				"shift the box or change its units", m.step[a], low, high)
 		}
 		nodes *= float64(n) + 1
 	}
@@ -81,7 +85,9 @@ func (m *Mesh) coordinate(at Site, axis, k int) float64 {
 
 // paths lists, for each dimension, the orders in which a simplex of a cell
 // walks along the axes from its low corner to its high one.
-var paths = [4][][]int{{{}}, {{0}}, {{0, 1}, {1, 0}}, {{0, 1, 2}, {0, 2, 1}, {1, 0, 2}, {1, 2, 0}, {2, 0, 1}, {2, 1, 0}}}
+var paths = [4][][]int{
+	{{}}, {{0}}, {{0, 1}, {1, 0}}, {{0, 1, 2}, {0, 2, 1}, {1, 0, 2}, {1, 2, 0}, {2, 0, 1}, {2, 1, 0}},
+}
 
 func (m *Mesh) boxSimplex(i int) (nodes [4]int32) {
 	per, size := m.factorial(), m.extent(Nodes)
@@ -121,7 +127,8 @@ func (m *Mesh) listBoxFacets() {
 func (m *Mesh) resized(up, down int) (*Mesh, error) {
 	intervals, cells := make([][2]float64, m.dim), m.Shape()
 	for a := range cells {
-		intervals[a], cells[a] = [2]float64{m.low[a], m.high[a]}, cells[a]*up/down
+		intervals[a] = [2]float64{m.low[a], m.high[a]}
+		cells[a] = cells[a] * up / down
 	}
 	return NewBox(intervals, cells)
 }

@@ -69,7 +69,8 @@ func (m *Mesh) matchFaces(visit func(cell, other int32, nodes []int32)) error {
 		for i := 0; i < len(faces); i++ {
 			f, other := &faces[i], int32(-1)
 			if i+2 < len(faces) && faces[i+2].nodes == f.nodes {
-				return fmt.Errorf("three cells share one face near %s, so cells overlap; remove the duplicate geometry and mesh it again", m.Describe(Cells, int(f.cell)))
+				return fmt.Errorf("three cells share one face near %s, so cells overlap; "+
+					"remove the duplicate geometry and mesh it again", m.Describe(Cells, int(f.cell)))
 			}
 			if i+1 < len(faces) && faces[i+1].nodes == f.nodes {
 				i++

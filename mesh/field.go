@@ -88,7 +88,8 @@ func (m *Mesh) Sample(f Field, at Site) ([]float64, error) {
 		return values, nil
 	}
 	if i := slices.IndexFunc(values, func(v float64) bool { return !(math.Abs(v) <= huge) }); i >= 0 {
-		return nil, fmt.Errorf("the value at %s is %g; make it a finite number, of size below %g, everywhere", m.Describe(at, i), values[i], huge)
+		return nil, fmt.Errorf("the value at %s is %g; make it a finite number, of size below %g, everywhere",
+			m.Describe(at, i), values[i], huge)
 	}
 	return values, nil
 }
@@ -105,7 +106,8 @@ type Data struct {
 // Sample implements Field.
 func (d Data) Sample(dst []float64, m *Mesh, at Site) error {
 	if d.At == Facets || len(d.Values) != d.Mesh.Count(d.At) {
-		return fmt.Errorf("there are %d values for %d nodes and %d cells", len(d.Values), d.Mesh.Count(Nodes), d.Mesh.Count(Cells))
+		return fmt.Errorf("there are %d values for %d nodes and %d cells", len(d.Values), d.Mesh.Count(Nodes),
+			d.Mesh.Count(Cells))
 	}
 	values, err := d.on(m)
 	if err != nil {

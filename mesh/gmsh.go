@@ -20,7 +20,8 @@ func ReadGmsh(r io.Reader) (m *Mesh, warnings []string, err error) {
 	}
 	g := &gmshFile{
 		scanner: scanner{data: bytes.TrimPrefix(data, []byte("\xef\xbb\xbf"))},
-		node:    map[int]int32{}, names: map[[2]int]string{}, entities: map[[2]int][]int{}, members: map[[2]int][]int32{},
+		node:    map[int]int32{}, names: map[[2]int]string{}, entities: map[[2]int][]int{},
+		members: map[[2]int][]int32{},
 	}
 	for header := g.line(); header != "" && g.err == nil; header = g.line() {
 		if strings.HasPrefix(header, "$") && len(header) < 100 {
@@ -31,7 +32,8 @@ func ReadGmsh(r io.Reader) (m *Mesh, warnings []string, err error) {
 		return nil, nil, g.err
 	}
 	if g.version == "" {
-		return nil, nil, errors.New("there is no $MeshFormat, so this is not a Gmsh mesh; write one with gmsh -2 (or -3) part.geo -o part.msh")
+		return nil, nil, errors.New("there is no $MeshFormat, so this is not a Gmsh mesh; " +
+			"write one with gmsh -2 (or -3) part.geo -o part.msh")
 	}
 	if g.curved {
 		warnings = append(warnings, "the mesh has cells of higher order; only their corners are used")
@@ -104,9 +106,11 @@ func (g *gmshFile) readFormat() {
 		if version == "4" {
 			version = "4.0"
 		}
-		g.fail("this is Gmsh format version %.20s, and 2.2 and 4.1 are read; save it with Mesh.MshFileVersion = 4.1", version)
+		g.fail("this is Gmsh format version %.20s, and 2.2 and 4.1 are read; save it with Mesh.MshFileVersion = 4.1",
+			version)
 	}
-	if g.width, _ = strconv.Atoi(words[2]); words[1] != "1" {
+	g.width, _ = strconv.Atoi(words[2])
+	if words[1] != "1" {
 		return
 	}
 	g.binary = true
@@ -138,7 +142,8 @@ func (g *gmshFile) addNode(tag int, p [3]float64) {
 	if !(math.Abs(p[0])+math.Abs(p[1])+math.Abs(p[2]) < 1e50) {
 		g.fail("node %d is at %v; coordinates must be finite and below 1e50", tag, p)
 	}
-	g.node[tag], g.points = int32(len(g.points)), append(g.points, p)
+	g.node[tag] = int32(len(g.points))
+	g.points = append(g.points, p)
 }
 
 func (g *gmshFile) point() [3]float64 { return [3]float64{g.float(), g.float(), g.float()} }
@@ -160,9 +165,11 @@ var otherTypes = map[int]string{
 func (g *gmshFile) elementType(kind int) (dim, nodes int) {
 	shape, ok := simplexTypes[kind]
 	if name := otherTypes[kind]; name != "" {
-		g.fail("the mesh has %s, and only triangles and tetrahedra are read; remove Recombine from the .geo file and set Mesh.RecombineAll = 0", name)
+		g.fail("the mesh has %s, and only triangles and tetrahedra are read; "+
+			"remove Recombine from the .geo file and set Mesh.RecombineAll = 0", name)
 	} else if !ok {
-		g.fail("element type %d is not a triangle or tetrahedron of low order; save the mesh with Mesh.ElementOrder = 1", kind)
+		g.fail("element type %d is not a triangle or tetrahedron of low order; "+
+			"save the mesh with Mesh.ElementOrder = 1", kind)
 	}
 	g.curved = g.curved || shape[0] > 1 && shape[1] > shape[0]+1
 	return shape[0], shape[1]
@@ -188,7 +195,8 @@ func (g *gmshFile) readElement(dim, nodes, width int, groups []int) {
 // oldCount reads a count of version 2, which is text even in a binary file.
 func (g *gmshFile) oldCount() int {
 	n := g.int()
-	if g.order = g.byteOrder; g.binary {
+	g.order = g.byteOrder
+	if g.binary {
 		g.take(1)
 	}
 	return n
@@ -211,7 +219,8 @@ func (g *gmshFile) readOldElements() {
 		}
 		left -= max(run, 1)
 		g.each(run, func() {
-			if g.int(); !g.binary {
+			g.int()
+			if !g.binary {
 				kind, count = g.int(), g.int()
 			}
 			tags = tags[:0]
@@ -256,7 +265,8 @@ func (g *gmshFile) readNodeBlock() {
 	var tags []int
 	g.each(g.size(), func() { tags = append(tags, g.size()) })
 	for _, tag := range tags {
-		if g.addNode(tag, g.point()); parametric != 0 {
+		g.addNode(tag, g.point())
+		if parametric != 0 {
 			g.skipFloats(dim)
 		}
 	}

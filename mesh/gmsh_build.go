@@ -14,7 +14,8 @@ func (g *gmshFile) build() (*Mesh, error) {
 		m.dim = 2
 	}
 	if len(g.elements[m.dim]) == 0 {
-		return nil, errors.New("the mesh has no triangles or tetrahedra; Gmsh saves only physical groups, so add a Physical Surface (or Physical Volume) and mesh with -2 (or -3)")
+		return nil, errors.New("the mesh has no triangles or tetrahedra; Gmsh saves only physical groups, so add a " +
+			"Physical Surface (or Physical Volume) and mesh with -2 (or -3)")
 	}
 	cellOf := m.mergeCells(g.elements[m.dim], len(g.points))
 	number := slices.Repeat([]int32{-1}, len(g.points))
@@ -23,16 +24,20 @@ func (g *gmshFile) build() (*Mesh, error) {
 	}
 	for v, p := range g.points {
 		if number[v] == 0 {
-			number[v], m.points = int32(len(m.points)), append(m.points, p)
+			number[v] = int32(len(m.points))
+			m.points = append(m.points, p)
 		}
 	}
 	for i, v := range m.corners {
 		m.corners[i] = number[v]
 	}
 	if m.dim == 2 && !m.flatten() {
-		return nil, errors.New("the triangles do not lie in a plane of constant z; turn the geometry into the xy-plane, or add a Physical Volume and mesh with -3")
+		return nil, errors.New("the triangles do not lie in a plane of constant z; " +
+			"turn the geometry into the xy-plane, or add a Physical Volume and mesh with -3")
 	}
-	for _, key := range slices.SortedFunc(maps.Keys(g.members), func(a, b [2]int) int { return slices.Compare(a[:], b[:]) }) {
+	for _, key := range slices.SortedFunc(maps.Keys(g.members), func(a, b [2]int) int {
+		return slices.Compare(a[:], b[:])
+	}) {
 		out := group{name: g.names[key], dim: key[0], tag: key[1]}
 		for _, e := range g.members[key] {
 			if out.dim == m.dim {
@@ -70,7 +75,8 @@ func (m *Mesh) mergeCells(elements []int32, nodes int) (cellOf []int32) {
 		run := items[start[v]:start[v+1]]
 		slices.SortStableFunc(run, func(a, b int32) int { return slices.Compare(keys[a][:], keys[b][:]) })
 		for i, e := range run {
-			if cellOf[e] = e; i > 0 && keys[e] == keys[run[i-1]] {
+			cellOf[e] = e
+			if i > 0 && keys[e] == keys[run[i-1]] {
 				cellOf[e] = cellOf[run[i-1]]
 			}
 		}

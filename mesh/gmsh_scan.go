@@ -94,7 +94,8 @@ func (s *scanner) size() int { return s.integer(s.width) }
 // count refuses a number of items that the rest of the file cannot hold.
 func (s *scanner) count(n int) int {
 	if n < 0 || n > len(s.data)-s.at {
-		s.fail("%s announces %d entries, more than the file holds, so it is truncated or damaged; save the mesh again", s.section, n)
+		s.fail("%s announces %d entries, more than the file holds, so it is truncated or damaged; save the mesh again",
+			s.section, n)
 		return 0
 	}
 	return n

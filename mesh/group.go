@@ -113,7 +113,8 @@ func (m *Mesh) sampleSide(dst []float64, name string, at Site) error {
 		if names := m.Groups(); names != nil {
 			known = `the groups are "` + strings.Join(names, `", "`) + `"`
 		}
-		return fmt.Errorf("there is no group %q; %s, and the sides are %s", name, known, strings.Join(sides[:2*m.dim], ", "))
+		return fmt.Errorf("there is no group %q; %s, and the sides are %s", name, known,
+			strings.Join(sides[:2*m.dim], ", "))
 	}
 	if at == Cells {
 		return errors.New("the side " + name + " holds no cells; describe the region by a formula")

@@ -92,7 +92,8 @@ func (m *Mesh) finish() error {
 		det := normal[0]*edges[2][0] + normal[1]*edges[2][1] + normal[2]*edges[2][2]
 		const flat = 1e-13 // a determinant this small, relatively, is rounding error
 		if !(math.Abs(det) > flat*math.Pow(longest, float64(m.dim))) {
-			return fmt.Errorf("the cell at %s is degenerate: its corners enclose no volume; mesh the geometry again", m.Describe(Cells, c))
+			return fmt.Errorf("the cell at %s is degenerate: its corners enclose no volume; mesh the geometry again",
+				m.Describe(Cells, c))
 		}
 		if det < 0 {
 			nodes[0], nodes[1] = nodes[1], nodes[0]

@@ -122,9 +122,11 @@ func TestRasters(t *testing.T) {
 		data, at Site
 		want     []float64
 	}{{Cells, Cells, []float64{0, 0, 8, 8}}, {Cells, Nodes, []float64{0, 0, 4, 8, 8}}, {Nodes, Cells, []float64{1, 3, 5, 7}}} {
-		if got := must(m.Sample(Raster{[]int{2, 1}, c.data, []float64{0, 8}}, c.at)); !slices.EqualFunc(got[:len(c.want)], c.want, near) {
-			t.Errorf("got %v, want %v", got, c.want)
-		}
+		t.Run(fmt.Sprint(c), func(t *testing.T) {
+			if got := must(m.Sample(Raster{[]int{2, 1}, c.data, []float64{0, 8}}, c.at)); !slices.EqualFunc(got[:len(c.want)], c.want, near) {
+				t.Errorf("got %v, want %v", got, c.want)
+			}
+		})
 	}
 }
 

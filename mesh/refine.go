@@ -14,7 +14,8 @@ func (m *Mesh) Refine() (*Mesh, error) {
 		return m.resized(2, 1)
 	}
 	if len(m.volumes)<<m.dim >= MaxNodes {
-		return nil, fmt.Errorf("the refined mesh would have %d cells, and the limit is %d; refine less", len(m.volumes)<<m.dim, MaxNodes)
+		return nil, fmt.Errorf("the refined mesh would have %d cells, and the limit is %d; refine less",
+			len(m.volumes)<<m.dim, MaxNodes)
 	}
 	fine := &Mesh{dim: m.dim, coarse: m, points: slices.Clone(m.points)}
 	middles := make(map[[2]int32]int32, len(m.points)*(4*m.dim-5))
@@ -23,7 +24,8 @@ func (m *Mesh) Refine() (*Mesh, error) {
 		v, ok := middles[edge]
 		if !ok {
 			v = int32(len(fine.points))
-			middles[edge], fine.midpoints = v, append(fine.midpoints, edge)
+			middles[edge] = v
+			fine.midpoints = append(fine.midpoints, edge)
 			fine.points = append(fine.points, m.centre(edge[:]))
 		}
 		return v

@@ -82,7 +82,9 @@ func passOver[T interface{ plus(T) T }](c *Convex, n int, body func(s *stretch) 
 		c.Cost.runs(piece*parallel.Grain, min(n, (piece+1)*parallel.Grain), func(lo, end int, knots []knot) {
 			for ; lo < end; lo += block {
 				m := min(end-lo, block)
-				s = stretch{lo: lo, hi: lo + m, knots: knots, scratch: [3][]float64{room[:m], room[m:][:m], room[2*m:][:m]}}
+				s = stretch{
+					lo: lo, hi: lo + m, knots: knots, scratch: [3][]float64{room[:m], room[m:][:m], room[2*m:][:m]},
+				}
 				sum = sum.plus(body(&s))
 			}
 		})

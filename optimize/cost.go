@@ -49,7 +49,8 @@ func NewCost(l2, l1 float64, tight bool, values [][]float64, class []int32) (*Co
 			}
 			c.knots = append(c.knots, knot{value: v, price: c.Price(v), slope: slope})
 		}
-		if c.start = append(c.start, int32(len(c.knots))); len(list) == 0 {
+		c.start = append(c.start, int32(len(c.knots)))
+		if len(list) == 0 {
 			return nil, errors.New("optimize: a class has no values")
 		}
 	}
@@ -108,7 +109,8 @@ func (c *Cost) relaxed(dst, spare, u []float64, knots []knot) {
 			k++
 		}
 		at := &knots[k]
-		if dst[i] = at.price; v > at.value && k+1 < len(knots) {
+		dst[i] = at.price
+		if v > at.value && k+1 < len(knots) {
 			dst[i] += at.slope * (v - at.value)
 		}
 	}

@@ -104,10 +104,12 @@ func TestFailuresAreToldApart(t *testing.T) {
 			return v
 		}),
 	} {
-		r, err := LBFGSB(t.Context(), f, []float64{-1.2, 1}, Box{}, Settings{Tolerance: 1e-30})
-		if err != nil || r.Status != Stalled || !strings.Contains(r.Reason, want) {
-			t.Errorf("want %q, got %+v, %v", want, r, err)
-		}
+		t.Run(want, func(t *testing.T) {
+			r, err := LBFGSB(t.Context(), f, []float64{-1.2, 1}, Box{}, Settings{Tolerance: 1e-30})
+			if err != nil || r.Status != Stalled || !strings.Contains(r.Reason, want) {
+				t.Errorf("want %q, got %+v, %v", want, r, err)
+			}
+		})
 	}
 	if _, err := LBFGSB(t.Context(), altered(func(float64, []float64, []float64) float64 { return math.NaN() }), []float64{1, 1}, Box{}, Settings{}); err == nil {
 		t.Error("NaN at the start is no error")

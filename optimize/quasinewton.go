@@ -129,7 +129,8 @@ func (m *quasiNewton) middle(free []int32) (inverse []float64, ok bool) {
 	for i := range k {
 		add(i, i, -m.sy[i][i])
 		for j := range i + 1 {
-			if add(k+i, k+j, m.theta*m.ss[i][j]); j < i {
+			add(k+i, k+j, m.theta*m.ss[i][j])
+			if j < i {
 				add(k+i, j, m.sy[i][j])
 			}
 		}
@@ -229,8 +230,10 @@ func (m *quasiNewton) cauchyPoint(inverse []float64) []float64 {
 		if g > 0 {
 			room = m.below[i]
 		}
-		if m.step[i], m.direction[i] = 0, 0; g != 0 && room != 0 {
-			m.direction[i], m.breaks = -g, append(m.breaks, breakpoint{time: -room / g, room: room, variable: i})
+		m.step[i], m.direction[i] = 0, 0
+		if g != 0 && room != 0 {
+			m.direction[i] = -g
+			m.breaks = append(m.breaks, breakpoint{time: -room / g, room: room, variable: i})
 		}
 	}
 	heap.Init(&m.breaks)
@@ -241,7 +244,8 @@ func (m *quasiNewton) cauchyPoint(inverse []float64) []float64 {
 	slope := -kernel.Dot(m.direction, m.direction)
 	const noise = 1e-16 // keeps the curvature positive as its terms cancel
 	floor := -noise * m.theta * slope
-	curvature, now := -m.theta*slope-kernel.Dot(p, times(kw, inverse, p)), 0.0
+	curvature := -m.theta*slope - kernel.Dot(p, times(kw, inverse, p))
+	now := 0.0
 	for len(m.breaks) > 0 && now-slope/max(curvature, floor) >= m.breaks[0].time {
 		b := m.breaks[0]
 		heap.Pop(&m.breaks)

@@ -186,7 +186,8 @@ func (p *Staged) Solve(ctx context.Context, controls []float64, settings Setting
 			return *r, nil
 		case round > maxRounds:
 			r.Status = Stalled
-			r.Reason = "Newton's method makes no more progress; check that the formulas are smooth, or raise the tolerance"
+			r.Reason = "Newton's method makes no more progress; " +
+				"check that the formulas are smooth, or raise the tolerance"
 			return *r, nil
 		}
 	}
@@ -233,7 +234,9 @@ func (s *stagedSolver) tighten(progress *violationWatch, tolerance float64) {
 // prepare chooses the merit's first parameters, and reserves the model.
 func (s *stagedSolver) prepare() {
 	m := &s.merit
-	m.scale, m.mu, m.rho = s.costScale(), firstBarrier, firstPenalty
+	m.scale = s.costScale()
+	m.mu = firstBarrier
+	m.rho = firstPenalty
 	if slices.Contains(s.problem.Kinds, Vanishing) {
 		m.tau = firstSlack
 	}
@@ -254,7 +257,9 @@ func (s *stagedSolver) place(i int) int { return i/s.nv*s.nz + s.nx + i%s.nv }
 // that is less but not negligible beside it.
 func (s *stagedSolver) costScale() float64 {
 	s.adjoint(false)
-	gradient, simplex, reach := make([]float64, s.nv), s.problem.Simplex, 0.0
+	gradient := make([]float64, s.nv)
+	simplex := s.problem.Simplex
+	reach := 0.0
 	for k := range s.stages {
 		s.controlGradient(gradient, k)
 		if simplex > 0 {

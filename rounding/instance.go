@@ -92,7 +92,8 @@ func (in *instance) restrict(cuts []int) *instance {
 	out.cuts = cuts
 	out.clock.times, out.ticks, out.wanted, out.allowed = nil, nil, nil, nil
 	for k, cut := range cuts {
-		out.clock.times, out.ticks = append(out.clock.times, in.clock.times[cut]), append(out.ticks, in.ticks[cut])
+		out.clock.times = append(out.clock.times, in.clock.times[cut])
+		out.ticks = append(out.ticks, in.ticks[cut])
 		out.wanted = append(out.wanted, in.wanted[cut*m:][:m]...)
 		for i := 0; i < m && k > 0; i++ {
 			allowed := true

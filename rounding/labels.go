@@ -83,7 +83,9 @@ func (l *layer) add(candidate label, used []int64, debts []int32, exact bool) {
 			link = &other.next
 		}
 	}
-	l.labels, l.used, l.debts = append(l.labels, candidate), append(l.used, used...), append(l.debts, debts...)
+	l.labels = append(l.labels, candidate)
+	l.used = append(l.used, used...)
+	l.debts = append(l.debts, debts...)
 	l.table[slot] = int32(len(l.labels))
 }
 

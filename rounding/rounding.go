@@ -103,18 +103,22 @@ func (w *Weights) Gap(control []Mode) (gap float64) {
 func (w *Weights) check() error {
 	if w.Modes < 1 || w.Modes > MaxModes || len(w.Values) == 0 || len(w.Values)%w.Modes != 0 ||
 		w.Volumes != nil && len(w.Volumes) != w.Cells() || w.Allowed != nil && len(w.Allowed) != len(w.Values) {
-		return fmt.Errorf("rounding needs 1 to %d modes, at least one cell, and as many weights, volumes and permissions as those give", MaxModes)
+		return fmt.Errorf("rounding needs 1 to %d modes, at least one cell, and as many weights, volumes and "+
+			"permissions as those give", MaxModes)
 	}
 	for cell := range w.Cells() {
 		sum := 0.0
 		for i, weight := range w.row(cell) {
-			if sum += weight; weight < 0 || w.Allowed != nil && weight > 0 && !w.Allowed[cell*w.Modes+i] {
-				return fmt.Errorf("mode %d has the weight %g in cell %d, where it is negative or barred", i, weight, cell)
+			sum += weight
+			if weight < 0 || w.Allowed != nil && weight > 0 && !w.Allowed[cell*w.Modes+i] {
+				return fmt.Errorf("mode %d has the weight %g in cell %d, where it is negative or barred", i, weight,
+					cell)
 			}
 		}
 		const sumTolerance = 1e-9 // what normalising and averaging can leave
 		if v := w.volume(cell); !(math.Abs(sum-1) <= sumTolerance && v > 0 && v <= math.MaxFloat64) {
-			return fmt.Errorf("cell %d has volume %g and weights that sum to %g; the volume must be positive and the sum 1", cell, v, sum)
+			return fmt.Errorf("cell %d has volume %g and weights that sum to %g; "+
+				"the volume must be positive and the sum 1", cell, v, sum)
 		}
 	}
 	return nil

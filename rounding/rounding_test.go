@@ -103,9 +103,11 @@ func TestOnlySURChoosesModesWithoutWeight(t *testing.T) {
 	remark := Weights{Modes: 2, Values: []float64{0.6, 0.4, 1, 0}, Volumes: []float64{2.0 / 3, 1.0 / 3}}
 	example := Weights{Modes: 3, Values: append(slices.Repeat([]float64{0.5, 0.5, 0}, 27), slices.Repeat([]float64{0.6, 0, 0.4}, 27)...)}
 	for cell, w := range map[int]Weights{1: remark, 27: example} {
-		if sur, vc := round(t, w, Options{Method: SUR}).Control[cell], round(t, w, Options{}).Control[cell]; sur != 1 || vc == 1 {
-			t.Errorf("cell %d: sur takes %d and sur-vc %d", cell, sur, vc)
-		}
+		t.Run(fmt.Sprint(cell), func(t *testing.T) {
+			if sur, vc := round(t, w, Options{Method: SUR}).Control[cell], round(t, w, Options{}).Control[cell]; sur != 1 || vc == 1 {
+				t.Errorf("cell %d: sur takes %d and sur-vc %d", cell, sur, vc)
+			}
+		})
 	}
 }
 
@@ -152,9 +154,11 @@ func TestBadInputIsRefused(t *testing.T) {
 		"unknown mode": {good, Options{Method: CIA, Rules: Rules{Initial: new(Mode(2))}}},
 		"cost for cia": {good, Options{Method: CIA, OnCost: []float64{1}}},
 	} {
-		if _, err := Round(t.Context(), c.w, c.o); err == nil {
-			t.Errorf("%s was taken", name)
-		}
+		t.Run(name, func(t *testing.T) {
+			if _, err := Round(t.Context(), c.w, c.o); err == nil {
+				t.Errorf("%s was taken", name)
+			}
+		})
 	}
 }
 

@@ -85,12 +85,14 @@ func (r *Rules) validate(modes int) error {
 		named = append(named, *r.Initial)
 	}
 	for _, b := range r.Forbid {
-		if named = append(named, b.Mode); !(b.From < b.To) {
+		named = append(named, b.Mode)
+		if !(b.From < b.To) {
 			return fmt.Errorf("forbid has the period from %g to %g, which is empty; give its start first", b.From, b.To)
 		}
 	}
 	for _, pair := range r.ForbidSwitch {
-		if named = append(named, pair[:]...); pair[0] == pair[1] {
+		named = append(named, pair[:]...)
+		if pair[0] == pair[1] {
 			return fmt.Errorf("forbid-switch names mode %d twice; name two different modes", pair[0])
 		}
 	}
@@ -128,14 +130,17 @@ func (r *Rules) Hold(w Weights, control []Mode) bool {
 		}
 	}
 	c, inf, previous := newClock(&w), math.Inf(1), r.initial()
-	total, ready := make([]float64, w.Modes), slices.Repeat([]float64{-inf}, w.Modes)
+	total := make([]float64, w.Modes)
+	ready := slices.Repeat([]float64{-inf}, w.Modes)
 	// Each round looks at one run, of the cells lo to hi.
 	for lo, hi := 0, 0; lo < len(control); lo = hi {
 		mode := control[lo]
 		for hi < len(control) && control[hi] == mode {
 			hi++
 		}
-		from, length, i := c.times[lo], c.times[hi]-c.times[lo], int(mode)
+		from := c.times[lo]
+		length := c.times[hi] - c.times[lo]
+		i := int(mode)
 		if previous != None && previous != mode {
 			ready[previous] = from + entry(r.MinDown, int(previous), 0)
 		}

@@ -129,7 +129,8 @@ func dwell(w *Weights, rules *Rules) []Mode {
 				if current != None {
 					ready[current] = now + entry(rules.MinDown, int(current), 0) - clock.tolerance
 				}
-				current, hold = best, clock.after(cell, entry(rules.MinUp, int(best), 0))
+				current = best
+				hold = clock.after(cell, entry(rules.MinUp, int(best), 0))
 			}
 		}
 		control[cell] = current

@@ -56,7 +56,8 @@ func (s *sweep) prepare() {
 
 func (s *sweep) run(ctx context.Context) outcome {
 	s.prepare()
-	now, next := s.firstLayer(), &layer{modes: s.in.modes, width: s.ledger.width}
+	now := s.firstLayer()
+	next := &layer{modes: s.in.modes, width: s.ledger.width}
 	history, kept := make([][]step, s.in.cells()), int64(0)
 	for cell := range history {
 		exhausted := stepBytes*kept+now.bytesToAdvance() > s.memory || s.effort > 0 && kept > s.effort
@@ -162,14 +163,16 @@ func (s *sweep) hash(used []int64) (h uint64) {
 // measure returns a gap that a label at a point cannot avoid, and whether it stays in the sweep.
 func (s *sweep) measure(used []int64, debts []int32, mode Mode, point int) (gap float64, ok bool) {
 	in := s.in
-	if limit := in.rules.TotalUp; limit != nil && float64(used[mode])*in.unit-in.clock.tolerance > entry(limit, int(mode), 0) {
+	if limit := in.rules.TotalUp; limit != nil &&
+		float64(used[mode])*in.unit-in.clock.tolerance > entry(limit, int(mode), 0) {
 		return 0, false
 	}
 	if s.blind {
 		return 0, true
 	}
 	m, end := in.modes, in.cells()
-	switches, corridor := s.ledger.switches(debts), s.narrow.corridor
+	switches := s.ledger.switches(debts)
+	corridor := s.narrow.corridor
 	for i, wanted := range in.wanted[point*m:][:m] {
 		// |Φᵢ| = |∫αᵢ − usedᵢ|
 		if d := math.Abs(wanted - float64(used[i])*in.unit); d > gap {

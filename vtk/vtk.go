@@ -57,7 +57,9 @@ func Write(out io.Writer, m *mesh.Mesh, arrays ...mesh.Array) error {
 			return fmt.Errorf("vtk: the array %q does not have a value for each node or each cell", a.Name)
 		}
 	}
-	w, nodes, cells := writer{bufio.NewWriterSize(out, 1<<16)}, m.Count(mesh.Nodes), m.Count(mesh.Cells)
+	w := writer{bufio.NewWriterSize(out, 1<<16)}
+	nodes := m.Count(mesh.Nodes)
+	cells := m.Count(mesh.Cells)
 	w.printf(`<?xml version="1.0"?>
 <VTKFile type="UnstructuredGrid" version="1.0" byte_order="LittleEndian" header_type="UInt64">
 <UnstructuredGrid><Piece NumberOfPoints="%d" NumberOfCells="%d">
@@ -74,7 +76,9 @@ func Write(out io.Writer, m *mesh.Mesh, arrays ...mesh.Array) error {
 		w.printf("<%s>\n", tag)
 		for _, a := range arrays {
 			if a.At == mesh.Site(site) {
-				w.array("Float64", `Name="`+escape(a.Name)+`"`, len(a.Values), 8, func(dst []byte, i int) []byte { return appendFloat(dst, a.Values[i]) })
+				w.array("Float64", `Name="`+escape(a.Name)+`"`, len(a.Values), 8, func(dst []byte, i int) []byte {
+					return appendFloat(dst, a.Values[i])
+				})
 			}
 		}
 		w.printf("</%s>\n", tag)
@@ -84,16 +88,22 @@ func Write(out io.Writer, m *mesh.Mesh, arrays ...mesh.Array) error {
 }
 
 func (w writer) cells(m *mesh.Mesh) {
-	n, corners, kind := m.Count(mesh.Cells), m.Dim()+1, []byte{2: 5, 3: 10}[m.Dim()]
+	n := m.Count(mesh.Cells)
+	corners := m.Dim() + 1
+	kind := []byte{2: 5, 3: 10}[m.Dim()]
 	var offsets []int32 // of the corners of a box's cell from its first
 	if shape := append(m.Shape(), 0); len(shape) > 1 {
 		y, z := int32(shape[0]+1), int32((shape[0]+1)*(shape[1]+1))
 		corners, kind = 1<<m.Dim(), []byte{1: 3, 2: 9, 3: 12}[m.Dim()]
 		offsets = []int32{0, 1, y + 1, y, z, z + 1, z + y + 1, z + y}
 	}
-	name, size, integer := "Int32", 4, func(dst []byte, v int) []byte { return binary.LittleEndian.AppendUint32(dst, uint32(v)) }
+	name := "Int32"
+	size := 4
+	integer := func(dst []byte, v int) []byte { return binary.LittleEndian.AppendUint32(dst, uint32(v)) }
 	if n*corners > math.MaxInt32 {
-		name, size, integer = "Int64", 8, func(dst []byte, v int) []byte { return binary.LittleEndian.AppendUint64(dst, uint64(v)) }
+		name = "Int64"
+		size = 8
+		integer = func(dst []byte, v int) []byte { return binary.LittleEndian.AppendUint64(dst, uint64(v)) }
 	}
 	w.array(name, `Name="connectivity"`, n, size*corners, func(dst []byte, cell int) []byte {
 		nodes := m.Simplex(cell * m.SimplicesPerCell())
@@ -106,7 +116,9 @@ func (w writer) cells(m *mesh.Mesh) {
 		}
 		return dst
 	})
-	w.array(name, `Name="offsets"`, n, size, func(dst []byte, cell int) []byte { return integer(dst, (cell+1)*corners) })
+	w.array(name, `Name="offsets"`, n, size, func(dst []byte, cell int) []byte {
+		return integer(dst, (cell+1)*corners)
+	})
 	w.array("UInt8", `Name="types"`, n, 1, func(dst []byte, _ int) []byte { return append(dst, kind) })
 }
 

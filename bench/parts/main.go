@@ -69,7 +69,9 @@ func main() {
 
 func poisson() figures {
 	n := 1 << number(2)
-	p, x, y := must(linalg.NewPoisson([]int{n, n}, []float64{1, 1}, 0)), kernel.Make[float64]((n+1)*(n+1)), kernel.Make[float64]((n+1)*(n+1))
+	p := must(linalg.NewPoisson([]int{n, n}, []float64{1, 1}, 0))
+	x := kernel.Make[float64]((n + 1) * (n + 1))
+	y := kernel.Make[float64]((n + 1) * (n + 1))
 	for i := range x {
 		x[i] = 1e-100
 	}
@@ -99,7 +101,8 @@ func sur() figures {
 
 // skewed returns the simplices of a unit box, with the nodes moved at random.
 func skewed(dim, side int) *mesh.Mesh {
-	box, rng := must(mesh.NewBox(slices.Repeat([][2]float64{{0, 1}}, dim), slices.Repeat([]int{side}, dim))), rand.New(rand.NewPCG(2, 2))
+	box := must(mesh.NewBox(slices.Repeat([][2]float64{{0, 1}}, dim), slices.Repeat([]int{side}, dim)))
+	rng := rand.New(rand.NewPCG(2, 2))
 	points := fem.NewSpace(box).Points()
 	for i := range len(points) * dim {
 		points[i/dim][i%dim] += 0.3 * (rng.Float64() - 0.5) / float64(side)
@@ -125,7 +128,8 @@ func system() figures {
 	if len(os.Args) > 6 {
 		store(os.Args[6], a, b)
 	}
-	out, solver := figures{"unknowns": float64(len(x))}, fem.Solver(os.Args[4])
+	out := figures{"unknowns": float64(len(x))}
+	solver := fem.Solver(os.Args[4])
 	if solver == "auto" {
 		solver = fem.BySize(m.Dim(), len(x))
 	}
@@ -161,7 +165,9 @@ func store(folder string, a *linalg.CSR, b []float64) {
 		return list
 	}
 	indptr, indices, data := a.Triple()
-	for name, array := range map[string]any{"indptr": narrow(indptr), "indices": narrow(indices), "data": data, "rhs": b} {
+	for name, array := range map[string]any{
+		"indptr": narrow(indptr), "indices": narrow(indices), "data": data, "rhs": b,
+	} {
 		check(os.WriteFile(filepath.Join(folder, name), must(binary.Append(nil, binary.NativeEndian, array)), 0o644))
 	}
 }
@@ -179,7 +185,8 @@ func cloak() figures {
 		Mesh: m, Wavenumbers: []float64{6 * math.Pi}, Angles: []float64{math.Pi / 2}, Contrast: 0.75, Control: design,
 		Hidden: mesh.Func(func(x, y, _ float64) float64 { return indicator[x*x+y*y < 0.09] }),
 	}))
-	control, slopes := make([]rounding.Mode, m.Count(mesh.Cells)), make([]float64, 2*m.Count(mesh.Cells))
+	control := make([]rounding.Mode, m.Count(mesh.Cells))
+	slopes := make([]float64, 2*m.Count(mesh.Cells))
 	for cell := range control {
 		control[cell] = rounding.Mode(cell % 2)
 	}
@@ -190,7 +197,8 @@ func cloak() figures {
 	for _, v := range a.Values() {
 		values = append(values, complex(v, v))
 	}
-	factor := linalg.NewLDL[complex128](must(linalg.Analyze(ctx, a, space.Points())), slices.Repeat([]bool{true}, m.Count(mesh.Nodes)))
+	factor := linalg.NewLDL[complex128](must(linalg.Analyze(ctx, a, space.Points())),
+		slices.Repeat([]bool{true}, m.Count(mesh.Nodes)))
 	out["factor"] = median(7, func() { check(factor.Factor(ctx, values)) })
 	return out
 }

@@ -85,30 +85,32 @@ func startBrowser(t *testing.T) *browser {
 func TestOutsideReportInABrowser(t *testing.T) {
 	b := startBrowser(t)
 	for _, problem := range [][]string{{"multibang", "domain.level=6"}, {"lotka", "domain.level=5", "mode.1.name=" + hostile}} {
-		dir := t.TempDir()
-		solve(t, append(problem, "--out="+dir)...)
-		address := "file://" + dir + "/report.html"
-		b.events = nil
-		b.send("Page.navigate", fmt.Sprintf(`"url":%q`, address))
-		for b.evaluate(`location.href.endsWith("report.html") && document.readyState`) != "complete" {
-			time.Sleep(50 * time.Millisecond)
-		}
-		const shown = `[...document.querySelectorAll("#frames img")].filter(i => i.checkVisibility()).map(i => i.src).join("|")`
-		before, _ := b.evaluate(shown).(string)
-		b.evaluate(`document.getElementById("level").focus()`)
-		b.send("Input.dispatchKeyEvent", `"type":"keyDown","key":"ArrowLeft","windowsVirtualKeyCode":37`)
-		if after, _ := b.evaluate(shown).(string); after == "" || after == before || strings.Contains(before+after, "|") {
-			t.Error("the slider does not change the picture")
-		}
-		if b.evaluate(`document.images.length > 8 && [...document.images].every(i => i.naturalWidth > 0)`) != true {
-			t.Error("an image is missing or broken")
-		}
-		for _, event := range b.events {
-			method, details, _ := strings.Cut(event, " ")
-			request := method == "Network.requestWillBeSent" && !strings.Contains(details, `"url":"data:`) && !strings.Contains(details, `"type":"Document"`)
-			if request || strings.Contains("Runtime.exceptionThrown Runtime.consoleAPICalled Log.entryAdded Page.javascriptDialogOpening", method) && method != "" {
-				t.Errorf("%.300s", event)
+		t.Run(fmt.Sprint(problem), func(t *testing.T) {
+			dir := t.TempDir()
+			solve(t, append(problem, "--out="+dir)...)
+			address := "file://" + dir + "/report.html"
+			b.events = nil
+			b.send("Page.navigate", fmt.Sprintf(`"url":%q`, address))
+			for b.evaluate(`location.href.endsWith("report.html") && document.readyState`) != "complete" {
+				time.Sleep(50 * time.Millisecond)
 			}
-		}
+			const shown = `[...document.querySelectorAll("#frames img")].filter(i => i.checkVisibility()).map(i => i.src).join("|")`
+			before, _ := b.evaluate(shown).(string)
+			b.evaluate(`document.getElementById("level").focus()`)
+			b.send("Input.dispatchKeyEvent", `"type":"keyDown","key":"ArrowLeft","windowsVirtualKeyCode":37`)
+			if after, _ := b.evaluate(shown).(string); after == "" || after == before || strings.Contains(before+after, "|") {
+				t.Error("the slider does not change the picture")
+			}
+			if b.evaluate(`document.images.length > 8 && [...document.images].every(i => i.naturalWidth > 0)`) != true {
+				t.Error("an image is missing or broken")
+			}
+			for _, event := range b.events {
+				method, details, _ := strings.Cut(event, " ")
+				request := method == "Network.requestWillBeSent" && !strings.Contains(details, `"url":"data:`) && !strings.Contains(details, `"type":"Document"`)
+				if request || strings.Contains("Runtime.exceptionThrown Runtime.consoleAPICalled Log.entryAdded Page.javascriptDialogOpening", method) && method != "" {
+					t.Errorf("%.300s", event)
+				}
+			}
+		})
 	}
 }

@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"fmt"
+	"io"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -34,36 +35,53 @@ func (a *app) check(ctx context.Context, arguments []string) error {
 	if err != nil {
 		return err
 	}
-	m := s.Mesh()
-	facts := struct {
-		Format        int      `json:"format"`
-		Model         string   `json:"model"`
-		Cells         int      `json:"cells"`
-		Nodes         int      `json:"nodes"`
-		Measure       float64  `json:"measure"`
-		Modes         int      `json:"modes"`
-		Groups        []string `json:"groups"`
-		Memory        int64    `json:"memory_bytes"`
-		GradientError float64  `json:"gradient_error"`
-	}{report.Format, s.Model, m.Count(mesh.Cells), m.Count(mesh.Nodes), 0, len(s.ModeNames), append([]string{}, m.Groups()...), int64(s.Memory), 0}
-	for cell := range facts.Cells {
-		facts.Measure += m.Volume(cell)
-	}
-	if facts.GradientError, err = problem.CheckGradient(ctx); err != nil {
+	f := describe(s)
+	if f.GradientError, err = problem.CheckGradient(ctx); err != nil {
 		return s.Locate(err)
 	}
 	if a.json {
-		err = report.JSON(a.stdout, facts)
+		err = report.JSON(a.stdout, f)
 	} else {
-		groups := ""
-		if len(facts.Groups) > 0 {
-			groups = "groups    " + strings.Join(facts.Groups, ", ") + "\n"
-		}
-		_, err = fmt.Fprintf(a.stdout, "model     %s, with %d modes\nmesh      %d cells, %d nodes, measure %.10g\n%smemory    about %s\ngradient  differs from finite differences by %.1e\n",
-			s.Model, facts.Modes, facts.Cells, facts.Nodes, facts.Measure, groups, machine.Size(s.Memory), facts.GradientError)
+		_, err = io.WriteString(a.stdout, f.text())
 	}
-	if err == nil && facts.GradientError > gradientLimit {
-		return fmt.Errorf("the gradient differs from finite differences by more than %g; look for kinks or jumps in the formulas", gradientLimit)
+	if err == nil && f.GradientError > gradientLimit {
+		return fmt.Errorf("the gradient differs from finite differences by more than %g; "+
+			"look for kinks or jumps in the formulas", gradientLimit)
 	}
 	return err
+}
+
+// facts is what check reports.
+type facts struct {
+	Format        int      `json:"format"`
+	Model         string   `json:"model"`
+	Cells         int      `json:"cells"`
+	Nodes         int      `json:"nodes"`
+	Measure       float64  `json:"measure"`
+	Modes         int      `json:"modes"`
+	Groups        []string `json:"groups"`
+	Memory        int64    `json:"memory_bytes"`
+	GradientError float64  `json:"gradient_error"`
+}
+
+func describe(s *spec.Spec) *facts {
+	m := s.Mesh()
+	f := &facts{
+		Format: report.Format, Model: s.Model, Cells: m.Count(mesh.Cells), Nodes: m.Count(mesh.Nodes),
+		Modes: len(s.ModeNames), Groups: append([]string{}, m.Groups()...), Memory: int64(s.Memory),
+	}
+	for cell := range f.Cells {
+		f.Measure += m.Volume(cell)
+	}
+	return f
+}
+
+func (f *facts) text() string {
+	lines := fmt.Sprintf("model     %s, with %d modes\n", f.Model, f.Modes)
+	lines += fmt.Sprintf("mesh      %d cells, %d nodes, measure %.10g\n", f.Cells, f.Nodes, f.Measure)
+	if len(f.Groups) > 0 {
+		lines += "groups    " + strings.Join(f.Groups, ", ") + "\n"
+	}
+	lines += "memory    about " + machine.Size(float64(f.Memory)) + "\n"
+	return lines + fmt.Sprintf("gradient  differs from finite differences by %.1e\n", f.GradientError)
 }

@@ -144,8 +144,10 @@ func TestModesAndWeightsAreWritten(t *testing.T) {
 	near(t, "the weights' tracking term", score.Tracking, *r.Relaxed.Tracking, 1e-9)
 	near(t, "the modes' objective", ask(t, exitOK, "eval", "out/problem.toml", "--modes=out/mode.npy").Objective, r.Best.Objective, 1e-12)
 	for modes, want := range map[string]string{"4": "bars mode 4", "5": "from 0 to 4", "0.5": "from 0 to 4", "-1": "from 0 to 4"} {
-		if _, message := call(t, exitInput, "eval", "out/problem.toml", "--modes="+modes); !strings.Contains(message, want) {
-			t.Errorf("--modes %s: got %q, want %q", modes, message, want)
-		}
+		t.Run(modes, func(t *testing.T) {
+			if _, message := call(t, exitInput, "eval", "out/problem.toml", "--modes="+modes); !strings.Contains(message, want) {
+				t.Errorf("--modes %s: got %q, want %q", modes, message, want)
+			}
+		})
 	}
 }

@@ -110,7 +110,8 @@ func asModes(layout pdesur.Layout, numbers []float64) ([]rounding.Mode, error) {
 		case layout.Class != nil && layout.Class[cell] < 0:
 			control[cell] = rounding.None
 		case !(v >= 0 && v < float64(layout.Modes)) || v != math.Trunc(v):
-			return nil, fmt.Errorf("it is %g at %s; give the number of a mode, from 0 to %d, or give values with --control",
+			return nil, fmt.Errorf("it is %g at %s; "+
+				"give the number of a mode, from 0 to %d, or give values with --control",
 				v, layout.Mesh.Describe(mesh.Cells, cell), layout.Modes-1)
 		case layout.Allowed != nil && !layout.Allowed[layout.Class[cell]][int(v)]:
 			return nil, fmt.Errorf("control.allowed bars mode %g at %s; choose another there",

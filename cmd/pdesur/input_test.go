@@ -1,6 +1,7 @@
 package main
 
 import (
+	"fmt"
 	"os"
 	"slices"
 	"strings"
@@ -61,10 +62,12 @@ func TestBadInputGetsOneMessageAndWritesNothing(t *testing.T) {
 		"pml needs a box":                                      {"cloak", "domain.mesh=builtin:heater/heater.msh", "equation.radiation=pml"},
 		"either step_response or kernel":                       {"filter", "equation.step_response="},
 	} {
-		out, message := call(t, exitInput, line(append([]string{"solve", "--out=out/deep"}, arguments...)...)...)
-		if _, err := os.Stat("out"); out != "" || !strings.Contains(message, want) || strings.Count(message, "\n") != 1 || err == nil {
-			t.Errorf("%q: %q, want %q; the folder: %v", arguments, message, want, err)
-		}
+		t.Run(want, func(t *testing.T) {
+			out, message := call(t, exitInput, line(append([]string{"solve", "--out=out/deep"}, arguments...)...)...)
+			if _, err := os.Stat("out"); out != "" || !strings.Contains(message, want) || strings.Count(message, "\n") != 1 || err == nil {
+				t.Errorf("%q: %q, want %q; the folder: %v", arguments, message, want, err)
+			}
+		})
 	}
 }
 
@@ -76,10 +79,12 @@ func TestFallingShortSaysWhy(t *testing.T) {
 		`infeasible switching rules`:                  {"lotka", "domain.level=4", "rounding.total_up=1"},
 		`not-converged raise the tolerance`:           {"multibang", "domain.level=2", "objective.target=1", "relaxation.tolerance=1e-300"},
 	} {
-		status, reason, _ := strings.Cut(want, " ")
-		if r := solveFor(t, exitShort, arguments...); string(r.Status) != status || !strings.Contains(r.Reason, reason) {
-			t.Errorf("%q: %s, %s", arguments, r.Status, r.Reason)
-		}
+		t.Run(want, func(t *testing.T) {
+			status, reason, _ := strings.Cut(want, " ")
+			if r := solveFor(t, exitShort, arguments...); string(r.Status) != status || !strings.Contains(r.Reason, reason) {
+				t.Errorf("%q: %s, %s", arguments, r.Status, r.Reason)
+			}
+		})
 	}
 }
 
@@ -94,7 +99,9 @@ func TestOrdinaryFormsOfAProblemAgree(t *testing.T) {
 		"typography": strings.NewReplacer("-1", "−1", " - ", " − ", `"sur-vc"`, "“sur-vc”", "^2", "²").Replace(small),
 		"spelling":   strings.NewReplacer("sur-vc", "SUR_VC", "elliptic", "Elliptic", "^", "**", "level = 4", "level = 4.0").Replace(small),
 	} {
-		near(t, name, solve(t, write("Übung 1/my problem.toml", content)).Best.Objective, want, 0)
+		t.Run(name, func(t *testing.T) {
+			near(t, name, solve(t, write("Übung 1/my problem.toml", content)).Best.Objective, want, 0)
+		})
 	}
 	var nodes []float64
 	for i := range 17 * 17 {
@@ -118,9 +125,11 @@ func TestRound(t *testing.T) {
 		t.Errorf("%+v", a)
 	}
 	for want, flags := range map[string][]string{"cannot honour": {"--method=nfr", "--min-up=1"}, "--initial": {"--initial=2"}, "is the input": {"--out=w.csv"}, "--min-up": {"--min-up=soon"}} {
-		if _, message := call(t, exitInput, append([]string{"round", "w.csv"}, flags...)...); !strings.Contains(message, want) {
-			t.Errorf("%q: %s", flags, message)
-		}
+		t.Run(want, func(t *testing.T) {
+			if _, message := call(t, exitInput, append([]string{"round", "w.csv"}, flags...)...); !strings.Contains(message, want) {
+				t.Errorf("%q: %s", flags, message)
+			}
+		})
 	}
 	ramp := make([]float64, 30*50)
 	for i := range ramp {
@@ -128,13 +137,15 @@ func TestRound(t *testing.T) {
 	}
 	writeArray("ramp.npy", ramp, 30, 50)
 	for _, flags := range [][]string{{"--order=hilbert"}, {"--order=rows"}, {"--level=4"}, {"--method=nfr"}} {
-		a := ask(t, exitOK, append([]string{"round", "ramp.npy", "--values=1,0", "--out=ramp.png"}, flags...)...)
-		picture, lower := readArray("ramp.png"), 0.0
-		for _, v := range picture.Values[:750] {
-			lower += v
-		}
-		if near(t, "the lower half", lower, 750*7.0/29, 0.15); a.Gap > a.Bound || !slices.Equal(picture.Shape, []int{30, 50}) || ask(t, exitOK, "round", "ramp.png").Gap != 0 {
-			t.Errorf("%q: %+v", flags, a)
-		}
+		t.Run(fmt.Sprint(flags), func(t *testing.T) {
+			a := ask(t, exitOK, append([]string{"round", "ramp.npy", "--values=1,0", "--out=ramp.png"}, flags...)...)
+			picture, lower := readArray("ramp.png"), 0.0
+			for _, v := range picture.Values[:750] {
+				lower += v
+			}
+			if near(t, "the lower half", lower, 750*7.0/29, 0.15); a.Gap > a.Bound || !slices.Equal(picture.Shape, []int{30, 50}) || ask(t, exitOK, "round", "ramp.png").Gap != 0 {
+				t.Errorf("%q: %+v", flags, a)
+			}
+		})
 	}
 }

@@ -78,7 +78,8 @@ Exit codes: 0 done; 1 the machine or the numerics failed; 2 bad input;
 		Example: "  pdesur examples\n  pdesur solve multibang --out results",
 		Version: version, SilenceErrors: true, SilenceUsage: true,
 	}
-	root.AddCommand(a.solveCommand(), a.examplesCommand(), a.evalCommand(), a.checkCommand(), a.roundCommand(), a.sweepCommand())
+	root.AddCommand(a.solveCommand(), a.examplesCommand(), a.evalCommand(), a.checkCommand(), a.roundCommand(),
+		a.sweepCommand())
 	root.SetArgs(arguments)
 	root.SetOut(stdout)
 	root.SetErr(stderr)
@@ -93,7 +94,8 @@ Exit codes: 0 done; 1 the machine or the numerics failed; 2 bad input;
 		a.say("pdesur: %s; see %s --help", strings.Join(strings.Fields(err.Error()), " "), command.CommandPath())
 		return exitInput
 	}
-	if a.say("pdesur: %v", err); fault.Is(err) {
+	a.say("pdesur: %v", err)
+	if fault.Is(err) {
 		return exitInput
 	}
 	return exitFailure
@@ -129,7 +131,8 @@ func (a *app) action(body func(ctx context.Context, arguments []string) error) f
 
 // problemFlags sets up a command whose argument is a problem.
 func (a *app) problemFlags(c *cobra.Command) *cobra.Command {
-	c.Args, c.ValidArgsFunction = oneArgument("PROBLEM, a TOML file or a built-in name"), completeProblem
+	c.Args = oneArgument("PROBLEM, a TOML file or a built-in name")
+	c.ValidArgsFunction = completeProblem
 	c.Flags().StringArrayVar(&a.set, "set", nil, "override `KEY=VALUE` of the problem; an empty value removes the key")
 	c.Flags().IntVar(&a.threads, "threads", 0, "use `N` threads (default all processors); results do not depend on it")
 	a.outputFlags(c)

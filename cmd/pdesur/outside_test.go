@@ -41,11 +41,13 @@ func TestOutsideSampleMeshes(t *testing.T) {
 		"square": {184, 1}, "annulus": {98, 0.7352671039}, "oriented_squares": {266, 1}, "tagged_gmsh4": {80, 0.55},
 		"ex28": {1178, 30}, "quadratic_tri": {119, 0.7756657171}, "box": {1105, 1}, "cuubat": {1391, 2},
 	} {
-		problem := []string{"multibang", "domain.mesh=" + sample("meshes/"+name+".msh"), "objective.target=x*y/20"}
-		a, r := ask(t, exitOK, append([]string{"check"}, problem...)...), solve(t, problem...)
-		near(t, name+": cells", float64(a.Cells), want[0], 0)
-		near(t, name+": measure", a.Measure, want[1], 1e-9)
-		atMost(t, name+": the bound", *r.LowerBound, r.Best.Objective)
+		t.Run(name, func(t *testing.T) {
+			problem := []string{"multibang", "domain.mesh=" + sample("meshes/"+name+".msh"), "objective.target=x*y/20"}
+			a, r := ask(t, exitOK, append([]string{"check"}, problem...)...), solve(t, problem...)
+			near(t, name+": cells", float64(a.Cells), want[0], 0)
+			near(t, name+": measure", a.Measure, want[1], 1e-9)
+			atMost(t, name+": the bound", *r.LowerBound, r.Best.Objective)
+		})
 	}
 	if _, message := call(t, exitInput, "solve", "heater", "--set=domain.mesh="+sample("meshes/mixedtriquad.msh")); !strings.Contains(message, "quadrilaterals") {
 		t.Error(message)
@@ -55,31 +57,37 @@ func TestOutsideSampleMeshes(t *testing.T) {
 func TestOutsideGmshFormatsAgree(t *testing.T) {
 	t.Chdir(t.TempDir())
 	for name, dim := range map[string]string{"heater": "-2", "block": "-3"} {
-		call(t, exitOK, "examples", name, "--out=.")
-		var first float64
-		for i, format := range []string{"msh41", "msh41 -bin", "msh22", "msh22 -bin"} {
-			program(t, "gmsh", strings.Fields(dim+" "+name+".geo -o "+name+".msh -format "+format)...)
-			objective := solve(t, name+".toml", "domain.refine=0", "relaxation.tolerance=1e-9").Best.Objective
-			if i == 0 {
-				first = objective
+		t.Run(name, func(t *testing.T) {
+			call(t, exitOK, "examples", name, "--out=.")
+			var first float64
+			for i, format := range []string{"msh41", "msh41 -bin", "msh22", "msh22 -bin"} {
+				program(t, "gmsh", strings.Fields(dim+" "+name+".geo -o "+name+".msh -format "+format)...)
+				objective := solve(t, name+".toml", "domain.refine=0", "relaxation.tolerance=1e-9").Best.Objective
+				if i == 0 {
+					first = objective
+				}
+				near(t, name+" as "+format, objective, first, 1e-8)
 			}
-			near(t, name+" as "+format, objective, first, 1e-8)
-		}
+		})
 	}
 	for want, options := range map[string]string{"4.0": "-format msh40", "partitioned": "-part 2", "in one piece": "-part 2 -format msh22"} {
-		program(t, "gmsh", strings.Fields("-2 heater.geo -o heater.msh "+options)...)
-		if _, message := call(t, exitInput, "solve", "heater.toml"); !strings.Contains(message, want) {
-			t.Error(message)
-		}
+		t.Run(want, func(t *testing.T) {
+			program(t, "gmsh", strings.Fields("-2 heater.geo -o heater.msh "+options)...)
+			if _, message := call(t, exitInput, "solve", "heater.toml"); !strings.Contains(message, want) {
+				t.Error(message)
+			}
+		})
 	}
 }
 
 func TestOutsideVTKReadsTheControl(t *testing.T) {
 	for i, problem := range [][]string{{"multibang"}, {"heater"}, {"block"}, {"cloak", "domain.level=4"}, {"filter"}, {"multibang", "domain.box=[[0,1],[0,2],[0,1]]", "domain.cells=[6,5,4]"}} {
-		dir := t.TempDir()
-		solve(t, append(problem, "--out="+dir, "--no-report")...)
-		measure := must(strconv.ParseFloat(python(t, "read_vtu.py", dir), 64))
-		near(t, fmt.Sprint("the measure of problem ", i), measure, ask(t, exitOK, append([]string{"check"}, problem...)...).Measure, 1e-9)
+		t.Run(fmt.Sprint(problem), func(t *testing.T) {
+			dir := t.TempDir()
+			solve(t, append(problem, "--out="+dir, "--no-report")...)
+			measure := must(strconv.ParseFloat(python(t, "read_vtu.py", dir), 64))
+			near(t, fmt.Sprint("the measure of problem ", i), measure, ask(t, exitOK, append([]string{"check"}, problem...)...).Measure, 1e-9)
+		})
 	}
 }
 
@@ -97,17 +105,25 @@ func TestOutsideSampleTables(t *testing.T) {
 		"--method=cia": 0.02208594875, "--max-switches=5,2,3": 0.1927431746, "--max-switches=8,8,8": 0.1051858855, "--max-switches=12,12,12": 0.07391678828,
 		"--min-up=0.3": 0.1119627577, "--min-up=1.2": 0.3900004263, "--min-down=0.6": 0.1627432917,
 	} {
-		a := ask(t, exitOK, "round", sample("tables/lotka400.csv"), rule)
-		near(t, rule+": "+a.Status, a.Gap, want, 1e-9)
+		t.Run(rule, func(t *testing.T) {
+			a := ask(t, exitOK, "round", sample("tables/lotka400.csv"), rule)
+			near(t, rule+": "+a.Status, a.Gap, want, 1e-9)
+		})
 	}
 	for scale, want := range map[string]float64{"1": 54, "1.5": 29.2, "2": 20.5} {
-		near(t, "scarp", ask(t, exitOK, "round", sample("tables/u_noreg_512_512.dat"), "--method=scarp", "--on-cost=2,1,0", "--off-cost=0.1,0.1,0", "--scale="+scale).Cost, want, 1e-11)
+		t.Run(scale, func(t *testing.T) {
+			near(t, "scarp", ask(t, exitOK, "round", sample("tables/u_noreg_512_512.dat"), "--method=scarp", "--on-cost=2,1,0", "--off-cost=0.1,0.1,0", "--scale="+scale).Cost, want, 1e-11)
+		})
 	}
 	for name, cells := range map[string]float64{"data_example_1.csv": 359, "u_noreg_512_128.dat": 128, "u_noreg_512_32.dat": 32} {
-		near(t, name, float64(ask(t, exitOK, "round", sample("tables/"+name)).Cells), cells, 0)
+		t.Run(name, func(t *testing.T) {
+			near(t, name, float64(ask(t, exitOK, "round", sample("tables/"+name)).Cells), cells, 0)
+		})
 	}
 	for rule, limit := range map[string]float64{"--max-switches=5,2,3": 0.186, "--min-up=0.3": 0.10901} {
-		atMost(t, rule, ask(t, exitShort, "round", sample("tables/mmlotka_nt_12000_400.csv"), "--columns=w1,w2,w3", rule, "--time-limit=10s").Gap, limit)
+		t.Run(rule, func(t *testing.T) {
+			atMost(t, rule, ask(t, exitShort, "round", sample("tables/mmlotka_nt_12000_400.csv"), "--columns=w1,w2,w3", rule, "--time-limit=10s").Gap, limit)
+		})
 	}
 }
 

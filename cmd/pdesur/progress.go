@@ -24,7 +24,8 @@ func (a *app) newProgress() *progress {
 	p := &progress{app: a, start: time.Now()}
 	if file, ok := a.stderr.(*os.File); ok && !a.quiet && term.IsTerminal(int(file.Fd())) {
 		p.bar = progressbar.NewOptions(-1, progressbar.OptionSetWriter(file), progressbar.OptionSpinnerType(9),
-			progressbar.OptionSetElapsedTime(false), progressbar.OptionClearOnFinish(), progressbar.OptionSetSpinnerChangeInterval(0))
+			progressbar.OptionSetElapsedTime(false), progressbar.OptionClearOnFinish(),
+			progressbar.OptionSetSpinnerChangeInterval(0))
 	}
 	return p
 }
@@ -37,7 +38,8 @@ func (p *progress) show(step pdesur.Progress) {
 	if step.Stage == p.stage && time.Since(p.last) < pause {
 		return
 	}
-	if p.stage, p.last = step.Stage, time.Now(); step.Stage == "round" {
+	p.stage, p.last = step.Stage, time.Now()
+	if step.Stage == "round" {
 		count = "level"
 	}
 	line := fmt.Sprintf("%s %d cells, %s %d: objective %.4e, gap %.1e, %.1f s",

@@ -13,11 +13,13 @@ func TestPublishedTables(t *testing.T) {
 		"multibang-plain":  {1.7274, 1.6913, 1.6261, 1.6054, 1.6022, 1.5996, 1.5991, 1.5990, 1.5989, 1.59343912},
 		"multibang-sparse": {1.6467, 1.6273, 1.5709, 1.5564, 1.5506, 1.5497, 1.5493, 1.5491, 1.5491, 1.5488802},
 	} {
-		r := solve(t, name)
-		for i := range 9 {
-			near(t, fmt.Sprint(name, " on level ", i+1), r.Levels[i].Objective, want[i]/100, 5e-4)
-		}
-		near(t, name, r.Relaxed.Objective, want[9]/100, 1e-7)
+		t.Run(name, func(t *testing.T) {
+			r := solve(t, name)
+			for i := range 9 {
+				near(t, fmt.Sprint(name, " on level ", i+1), r.Levels[i].Objective, want[i]/100, 5e-4)
+			}
+			near(t, name, r.Relaxed.Objective, want[9]/100, 1e-7)
+		})
 	}
 }
 
@@ -52,12 +54,14 @@ func TestBothSolversTakeAllCostsInStepsThatDoNotGrow(t *testing.T) {
 
 func TestRoundingOnMeshesConverges(t *testing.T) {
 	for _, arguments := range [][]string{{"heater"}, {"heater", "domain.refine=1", "rounding.method=sur", "rounding.order=snake", "equation.solver=multigrid"}, {"block"}} {
-		r := solve(t, arguments...)
-		for _, l := range r.Levels {
-			atMost(t, "the integrality gap", l.IntegralityGap, *l.IntegralityBound)
-			atMost(t, "the lower bound", *r.LowerBound, l.Objective)
-		}
-		atMost(t, arguments[0]+": the last delta", r.Levels[len(r.Levels)-1].Delta, 1e-3*r.Levels[0].Delta)
+		t.Run(fmt.Sprint(arguments), func(t *testing.T) {
+			r := solve(t, arguments...)
+			for _, l := range r.Levels {
+				atMost(t, "the integrality gap", l.IntegralityGap, *l.IntegralityBound)
+				atMost(t, "the lower bound", *r.LowerBound, l.Objective)
+			}
+			atMost(t, arguments[0]+": the last delta", r.Levels[len(r.Levels)-1].Delta, 1e-3*r.Levels[0].Delta)
+		})
 	}
 }
 
@@ -67,15 +71,19 @@ func TestPolishReachesItsGaps(t *testing.T) {
 		level int
 		gap   float64
 	}{{"singular", 6, 1.3e-3}, {"singular", 5, 1.5e-2}, {"multibang", 6, 8e-5}, {"multibang", 5, 4.5e-4}} {
-		r := solve(t, c.name, "domain.level=7", fmt.Sprint("rounding.max_level=", c.level), "rounding.polish=true")
-		atMost(t, fmt.Sprint(c.name, " on level ", c.level), *r.Best.Gap, c.gap)
+		t.Run(fmt.Sprint(c), func(t *testing.T) {
+			r := solve(t, c.name, "domain.level=7", fmt.Sprint("rounding.max_level=", c.level), "rounding.polish=true")
+			atMost(t, fmt.Sprint(c.name, " on level ", c.level), *r.Best.Gap, c.gap)
+		})
 	}
 }
 
 // The values are those of bench/peers/cloak_scipy.py.
 func TestCloak(t *testing.T) {
 	for level, want := range map[int]float64{6: 0.147795666, 8: 0.122478535, 9: 0.121351765} {
-		near(t, "J(0.5)", ask(t, exitOK, "eval", "cloak", "--control=0.5", fmt.Sprint("domain.level=", level)).Objective, want, 1e-8)
+		t.Run(fmt.Sprint(level), func(t *testing.T) {
+			near(t, "J(0.5)", ask(t, exitOK, "eval", "cloak", "--control=0.5", fmt.Sprint("domain.level=", level)).Objective, want, 1e-8)
+		})
 	}
 	r := solve(t, "cloak", "domain.level=6", "relaxation.max_iterations=100")
 	if r.Relaxed.Converged || r.LowerBound != nil || len(r.Warnings) != 2 || len(r.Meshes) != 4 || r.Meshes[3].Cells != 2020 {
@@ -184,12 +192,14 @@ func TestAnswersScale(t *testing.T) {
 		return r.Relaxed.Objective / scale, r.Best.Objective / scale
 	}
 	for _, more := range [][]string{nil, {"relaxation.solver=lbfgsb"}, {"equation.solver=multigrid", "boundary.top.robin=1/L", "rounding.polish=true"}} {
-		relaxed, best := objectives(1, 1, more...)
-		for _, s := range [][2]float64{{1e-6, 1}, {1e6, 1}, {1, 1e-8}, {1, 1e8}, {1e-6, 1e-8}} {
-			a, b := objectives(s[0], s[1], more...)
-			near(t, fmt.Sprint("relaxed, ", s, more), a, relaxed, 2e-7)
-			near(t, fmt.Sprint("rounded, ", s, more), b, best, 1e-4)
-		}
+		t.Run(fmt.Sprint(more), func(t *testing.T) {
+			relaxed, best := objectives(1, 1, more...)
+			for _, s := range [][2]float64{{1e-6, 1}, {1e6, 1}, {1, 1e-8}, {1, 1e8}, {1e-6, 1e-8}} {
+				a, b := objectives(s[0], s[1], more...)
+				near(t, fmt.Sprint("relaxed, ", s, more), a, relaxed, 2e-7)
+				near(t, fmt.Sprint("rounded, ", s, more), b, best, 1e-4)
+			}
+		})
 	}
 	for _, s := range [][2]float64{{1e-6, 1e8}, {1e6, 1e-8}} {
 		length, value := fmt.Sprint("constants.L=", s[0]), fmt.Sprint("constants.V=", s[1])

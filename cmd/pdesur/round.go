@@ -43,14 +43,17 @@ func (a *app) roundCommand() *cobra.Command {
 	a.outputFlags(r.command)
 	f := r.command.Flags()
 	f.StringVar(&r.out, "out", "", "write the control to `FILE`: .csv, .npy or .png")
-	f.StringVar(&r.request.Time, "time", "", "the `COLUMN` of times, by name or number from 1 (default the one named t or time)")
+	f.StringVar(&r.request.Time, "time", "", "the `COLUMN` of times, by name or number from 1 (default the one "+
+		"named t or time)")
 	f.StringSliceVar(&r.request.Columns, "columns", nil, "the `COLUMNS` of weights (default all others)")
 	f.Float64SliceVar(&r.request.Values, "values", nil, "round a field to these `VALUES` (default 0,1 for an image)")
 	f.StringVar(&r.order, "order", "hilbert", "the walk through a field: hilbert, rows, snake or morton")
-	f.IntVar(&r.request.Level, "level", 0, "round a field on the grid with 2^`N` cells a side (default every entry alone)")
+	f.IntVar(&r.request.Level, "level", 0, "round a field on the grid with 2^`N` cells a side (default every entry "+
+		"alone)")
 	f.IntVar(&r.request.Median, "median", 0, "apply a median filter with a radius of `N` cells")
 	f.String("method", "", "sur, sur-vc, nfr, dwell, cia or scarp (default sur-vc, or cia with rules)")
-	f.StringSlice("max-switches", nil, "the most changes of a mode between on and off: one `COUNT` for all, or one each")
+	f.StringSlice("max-switches", nil, "the most changes of a mode between on and off: "+
+		"one `COUNT` for all, or one each")
 	f.StringSlice("min-up", nil, "the least `TIME` of a run: one for all modes, or one each")
 	f.StringSlice("min-down", nil, "the least `TIME` that a mode stays off")
 	f.StringSlice("max-up", nil, "the longest `TIME` of a run")
@@ -64,8 +67,12 @@ func (a *app) roundCommand() *cobra.Command {
 	f.String("scale", "", "for scarp, the largest gap as a `MULTIPLE` of the bound of sur (default 1)")
 	f.Bool("vanishing", false, "for cia and scarp, use a mode only where it has weight")
 	f.String("time-limit", "", "for cia and scarp, stop after this `TIME`, such as 30s")
-	for name, words := range map[string]string{"method": "sur sur-vc nfr dwell cia scarp", "order": "hilbert rows snake morton"} {
-		_ = r.command.RegisterFlagCompletionFunc(name, cobra.FixedCompletions(strings.Fields(words), cobra.ShellCompDirectiveNoFileComp)) // the flags exist
+	for name, words := range map[string]string{
+		"method": "sur sur-vc nfr dwell cia scarp", "order": "hilbert rows snake morton",
+	} {
+		// the flags exist
+		_ = r.command.RegisterFlagCompletionFunc(name,
+			cobra.FixedCompletions(strings.Fields(words), cobra.ShellCompDirectiveNoFileComp))
 	}
 	return r.command
 }

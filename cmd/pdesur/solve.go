@@ -71,12 +71,15 @@ func (s *solveCommand) run(ctx context.Context, arguments []string) (err error) 
 		return err
 	}
 	result, err := pdesur.Solve(ctx, problem, options)
-	if progress.clear(); err != nil {
+	progress.clear()
+	if err != nil {
 		return s.spec.Locate(err)
 	}
 	s.warn(result.Warnings...)
-	result.Warnings, result.Seconds = append(result.Warnings, s.spec.Warnings...), time.Since(start).Seconds()
-	s.output.Document, s.code = &report.Document{Format: report.Format, Model: s.spec.Model, Result: result}, exitFor(string(result.Status))
+	result.Warnings = append(result.Warnings, s.spec.Warnings...)
+	result.Seconds = time.Since(start).Seconds()
+	s.output.Document = &report.Document{Format: report.Format, Model: s.spec.Model, Result: result}
+	s.code = exitFor(string(result.Status))
 	if s.json {
 		err = report.JSON(s.stdout, s.output.Document)
 	} else {
@@ -105,15 +108,20 @@ func (s *solveCommand) problemFiles() folder.Files {
 
 func (s *solveCommand) openFolder(monitor *pdesur.Monitor) (err error) {
 	if need, available := s.spec.MemoryWithFiles(), float64(machine.Memory()); need > available {
-		return fault.New("--out", "with its files this run needs about %s of memory, and %s is available; use fewer cells, or omit --out", machine.Size(need), machine.Size(available))
+		return fault.New("--out", "with its files this run needs about %s of memory, and %s is available; "+
+			"use fewer cells, or omit --out", machine.Size(need), machine.Size(available))
 	}
-	s.output = report.Output{Name: s.spec.Name, TOML: s.spec.TOML, ModeNames: s.spec.ModeNames, AllLevels: s.allLevels, Pictures: !s.noReport}
+	s.output = report.Output{
+		Name: s.spec.Name, TOML: s.spec.TOML, ModeNames: s.spec.ModeNames, AllLevels: s.allLevels,
+		Pictures: !s.noReport,
+	}
 	names := slices.AppendSeq(append(s.output.Names(s.spec.Mesh().Dim()), checkpoint.Name), maps.Keys(s.problemFiles()))
 	if s.folder, err = folder.Open(s.out, names...); err != nil {
 		return err
 	}
 	s.keeper = checkpoint.New(s.folder, s.spec.Fingerprint())
-	if monitor.Checkpoint = s.keeper.Observe; !s.resume {
+	monitor.Checkpoint = s.keeper.Observe
+	if !s.resume {
 		return nil
 	}
 	if monitor.Resume, err = s.keeper.Load(); err == nil && monitor.Resume == nil {

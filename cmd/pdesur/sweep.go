@@ -26,7 +26,8 @@ type sweepCommand struct {
 func (a *app) sweepCommand() *cobra.Command {
 	s := &sweepCommand{app: a}
 	c := a.problemFlags(&cobra.Command{
-		Use: "sweep PROBLEM --vary KEY=A,B,C... --out DIR [-- SBATCH OPTIONS]", Short: "Solve for every combination of some values, here or with Slurm",
+		Use:   "sweep PROBLEM --vary KEY=A,B,C... --out DIR [-- SBATCH OPTIONS]",
+		Short: "Solve for every combination of some values, here or with Slurm",
 		Example: `  pdesur sweep multibang --vary objective.l2=1e-2,1e-3,1e-4 --vary domain.level=7,8 --out study
   pdesur sweep cloak --vary equation.wavenumber=4*pi,6*pi --out study --slurm --wait -- --time=30 --cpus-per-task=4`,
 		RunE: a.action(s.run),
@@ -57,11 +58,12 @@ func (s *sweepCommand) run(ctx context.Context, arguments []string) error {
 		return err
 	}
 	var lines sync.Mutex
-	runs := &sweep.Sweep{Problem: arguments[0], Set: s.set, Out: s.out, Executable: executable, Log: func(format string, args ...any) {
-		lines.Lock()
-		defer lines.Unlock()
-		s.note(format, args...)
-	}}
+	runs := &sweep.Sweep{Problem: arguments[0], Set: s.set, Out: s.out, Executable: executable,
+		Log: func(format string, args ...any) {
+			lines.Lock()
+			defer lines.Unlock()
+			s.note(format, args...)
+		}}
 	if s.noReport {
 		runs.Flags = []string{"--no-report"}
 	}

@@ -15,7 +15,8 @@ import (
 
 func target(x, y, _ float64) float64 {
 	a, b := 6*x-3, 6*y-3
-	return 0.3*(1-a)*(1-a)*math.Exp(-a*a-(b+1)*(b+1)) - (a/5-a*a*a-b*b*b*b*b)*math.Exp(-a*a-b*b) - math.Exp(-(b+1)*(b+1)-b*b)/30
+	return 0.3*(1-a)*(1-a)*math.Exp(-a*a-(b+1)*(b+1)) -
+		(a/5-a*a*a-b*b*b*b*b)*math.Exp(-a*a-b*b) - math.Exp(-(b+1)*(b+1)-b*b)/30
 }
 
 func main() {
@@ -33,5 +34,6 @@ func main() {
 	if err != nil {
 		log.Fatal(err)
 	}
-	fmt.Printf("%s: objective %.7e, gap below 1e-8: %v\n", result.Status, result.Best.Objective, *result.Best.Gap < 1e-8)
+	fmt.Printf("%s: objective %.7e, gap below 1e-8: %v\n", result.Status, result.Best.Objective,
+		*result.Best.Gap < 1e-8)
 }

@@ -30,8 +30,10 @@ func third(x, y, _ float64) float64  { return 0.1 + 0.3*x*y }
 func main() {
 	ctx := context.Background()
 	problem, err := elliptic.New(ctx, elliptic.Config{
-		Mesh:       mesh.UnitSquare(9),
-		Control:    model.Control{Values: []mesh.Field{mesh.Constant(0), disc(2.1, 0.172, 0.3, 0.1), disc(2, 0.7, 0.7, 0.123)}},
+		Mesh: mesh.UnitSquare(9),
+		Control: model.Control{
+			Values: []mesh.Field{mesh.Constant(0), disc(2.1, 0.172, 0.3, 0.1), disc(2, 0.7, 0.7, 0.123)},
+		},
 		Relaxation: model.Relaxation{Weights: []mesh.Field{mesh.Func(first), mesh.Func(second), mesh.Func(third)}},
 	})
 	if err != nil {

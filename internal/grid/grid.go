@@ -37,7 +37,8 @@ func (l *Layout) Validate() error {
 		fits = fits && l.Class != nil && int(slices.Max(l.Class)) < len(l.Allowed)
 	}
 	if !fits {
-		return fmt.Errorf("pdesur: a layout needs 1 to %d modes, and classes that fit them and its cells", rounding.MaxModes)
+		return fmt.Errorf("pdesur: a layout needs 1 to %d modes, and classes that fit them and its cells",
+			rounding.MaxModes)
 	}
 	return nil
 }

@@ -82,7 +82,9 @@ func (g *Set) sumUp(level int, method rounding.Method) *rounding.Result {
 	}
 	unwalk(control, walk)
 	unit := g.Layout.Cells.Unit
-	return &rounding.Result{Status: rounding.OK, Control: control, Gap: stream.Gap() * unit, Bound: stream.Bound() * unit}
+	return &rounding.Result{
+		Status: rounding.OK, Control: control, Gap: stream.Gap() * unit, Bound: stream.Bound() * unit,
+	}
 }
 
 // unwalk puts modes from the order of a walk into that of the grid's cells.

@@ -14,7 +14,8 @@ func init() {
 		return
 	}
 	// The processors before VBMI2 lower their clock for wide instructions.
-	if useAVX2(); cpu.X86.HasAVX512F && cpu.X86.HasAVX512VL && cpu.X86.HasAVX512VBMI2 {
+	useAVX2()
+	if cpu.X86.HasAVX512F && cpu.X86.HasAVX512VL && cpu.X86.HasAVX512VBMI2 {
 		useAVX512()
 	}
 }
@@ -24,7 +25,12 @@ func useAVX512() {
 }
 
 func useAVX2() {
-	dot, axpy, combine, multiply, stencil, exp = dotAVX2, axpyAVX2, combineAVX2, multiplyAVX2, stencilAVX2, expPadded
+	dot = dotAVX2
+	axpy = axpyAVX2
+	combine = combineAVX2
+	multiply = multiplyAVX2
+	stencil = stencilAVX2
+	exp = expPadded
 	complexDot, complexAxpy = complexDotAVX2, complexAxpyAVX2
 	gather, scatter, fold, unfold = gatherAVX2, scatterAVX2, foldAVX2, unfoldAVX2
 	radix2, radix4, eliminate, substitute = radix2AVX2, radix4AVX2, eliminateAVX2, substituteAVX2
@@ -59,7 +65,10 @@ var sumUpTable = func() (table [35]uint64) {
 	for i := range 8 {
 		table[8+i] = math.MaxUint64
 	}
-	table[24], table[32], table[33], table[34] = math.MaxUint64, math.Float64bits(math.Inf(-1)), math.Float64bits(1), math.MaxInt64
+	table[24] = math.MaxUint64
+	table[32] = math.Float64bits(math.Inf(-1))
+	table[33] = math.Float64bits(1)
+	table[34] = math.MaxInt64
 	return table
 }()
 

@@ -49,7 +49,8 @@ func NewFourier(n int) *Fourier {
 		for q := range radix {
 			p.roots = root(p.roots, q, radix)
 		}
-		f.passes, length = append(f.passes, p), p.m
+		f.passes = append(f.passes, p)
+		length = p.m
 	}
 	for k := range n {
 		rest := k

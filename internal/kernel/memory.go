@@ -104,7 +104,11 @@ func wholeLines(bytes int) int { return (bytes + cacheLine - 1) &^ (cacheLine - 
 func Release[T Number](arrays ...[]T) {
 	for _, x := range arrays {
 		b := asBytes(x)
-		if len(b) > largest {
+		if poisoning {
+			for i := range b {
+				b[i] = 0xff
+			}
+		} else if len(b) > largest {
 			advise(b, adviceFree)
 		} else if len(b) >= smallest && slab.inUse.Load() {
 			// Both slabs and Go's allocator leave an array the rest of its last cache line.

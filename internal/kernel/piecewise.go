@@ -50,7 +50,8 @@ func SumUp[M ~int16](dst []M, phi, weights, volumes []float64, floor float64) fl
 	if volumes != nil {
 		volumes = volumes[:len(dst)]
 	}
-	return sumUp(unsafe.Slice((*int16)(unsafe.Pointer(unsafe.SliceData(dst))), len(dst)), phi, weights[:len(dst)*len(phi)], volumes, floor)
+	return sumUp(unsafe.Slice((*int16)(unsafe.Pointer(unsafe.SliceData(dst))), len(dst)), phi,
+		weights[:len(dst)*len(phi)], volumes, floor)
 }
 
 func sumUpGo(dst []int16, phi, weights, volumes []float64, floor float64) (gap float64) {
@@ -61,7 +62,8 @@ func sumUpGo(dst []int16, phi, weights, volumes []float64, floor float64) (gap f
 		}
 		for i, weight := range weights[cell*len(phi):][:len(phi)] {
 			// The conversion keeps the compiler from fusing the operations.
-			if phi[i] += float64(weight * volume); weight > floor && phi[i] > most {
+			phi[i] += float64(weight * volume)
+			if weight > floor && phi[i] > most {
 				best, most = i, phi[i]
 			}
 		}

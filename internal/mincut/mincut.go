@@ -25,7 +25,10 @@ type arc struct {
 
 // New returns a graph without costs or edges.
 func New(nodes int) *Graph {
-	g := &Graph{Costs: make([]float64, nodes), first: make([]int32, nodes), depth: make([]int32, nodes), next: make([]int32, nodes)}
+	g := &Graph{
+		Costs: make([]float64, nodes), first: make([]int32, nodes), depth: make([]int32, nodes),
+		next: make([]int32, nodes),
+	}
 	g.Reset()
 	return g
 }
@@ -70,7 +73,8 @@ func (g *Graph) Solve(ctx context.Context) (chosen []int32) {
 			demand += max(0, g.Costs[v])
 			for e := g.first[v]; e >= 0; e = g.arcs[e].next {
 				if a := &g.arcs[e]; a.room > 0 && g.depth[a.to] == 0 {
-					chosen, g.depth[a.to] = append(chosen, a.to), g.depth[v]+1
+					chosen = append(chosen, a.to)
+					g.depth[a.to] = g.depth[v] + 1
 				}
 			}
 		}

@@ -130,7 +130,8 @@ func help(worker int, wake <-chan struct{}) {
 			seen := pool.epoch.Load()
 			pool.inside.Add(1)
 			if pool.open.Load() {
-				if wanted = worker < pool.workers; wanted {
+				wanted = worker < pool.workers
+				if wanted {
 					work(worker)
 				}
 			}

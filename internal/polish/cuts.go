@@ -83,7 +83,9 @@ func (s *search) simplify(ctx context.Context, best candidate) (candidate, error
 //
 // is least. It ignores the objective's slopes, which hold for a few cells only, and
 // mislead a cut that changes whole regions.
-func (b *board) expand(ctx context.Context, modes []rounding.Mode, mode rounding.Mode, inertia float64, cut *mincut.Graph) {
+func (b *board) expand(
+	ctx context.Context, modes []rounding.Mode, mode rounding.Mode, inertia float64, cut *mincut.Graph,
+) {
 	cut.Reset()
 	free := func(k int32) bool { return k != grid.Outside && modes[k] != mode && b.permitted(k, mode) }
 	for k := range int32(len(modes)) {

@@ -99,7 +99,8 @@ func (s *search) bestSingle(c *candidate, both *kinds, k int32) (best scoredMove
 func (s *search) bestPair(w *grid.Walker, c *candidate, both *kinds, k int32) (best scoredMove) {
 	b, own := s.board, c.modes[k]
 	up, down := b.ladder.up, b.ladder.down
-	here, squaredWidth := b.centre(k), math.Pow(b.volumes[k], 2/b.dim())
+	here := b.centre(k)
+	squaredWidth := math.Pow(b.volumes[k], 2/b.dim())
 	for _, l := range w.Around(k, pairReach)[1:] {
 		there, other := b.centre(l), c.modes[l]
 		x, y, z := here[0]-there[0], here[1]-there[1], here[2]-there[2]

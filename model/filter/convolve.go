@@ -68,8 +68,14 @@ func (c *convolver) transform(s signal, backwards bool) {
 	clear(c.in[s.intervals()*kernel.Lanes:])
 	for j, turn := range c.turns {
 		x, out := s.inOrder(j, backwards), lanes(c.in, j*kernel.Lanes)
-		out[0], out[1], out[2], out[3] = x[0]*turn[0], x[1]*turn[0], x[2]*turn[0], 0
-		out[4], out[5], out[6], out[7] = x[0]*turn[1], x[1]*turn[1], x[2]*turn[1], 0
+		out[0] = x[0] * turn[0]
+		out[1] = x[1] * turn[0]
+		out[2] = x[2] * turn[0]
+		out[3] = 0
+		out[4] = x[0] * turn[1]
+		out[5] = x[1] * turn[1]
+		out[6] = x[2] * turn[1]
+		out[7] = 0
 	}
 	c.fourier.Transform(c.in)
 }
@@ -86,7 +92,8 @@ func (c *convolver) apply(s signal, backwards bool) {
 	}
 	c.fourier.Transform(c.other)
 	for j, turn := range c.turns {
-		x, in := s.inOrder(j, backwards), lanes(c.other, int(c.fourier.Place[j]))
+		x := s.inOrder(j, backwards)
+		in := lanes(c.other, int(c.fourier.Place[j]))
 		for q := range points {
 			x[q] = in[4+q]*turn[0] + in[q]*turn[1]
 		}

@@ -56,7 +56,9 @@ func (c *Config) discretise(_ context.Context, d reduced.Domain) (*reduced.Model
 	p.convolver = newConvolver(p.pulse)
 	return &reduced.Model{
 		State: p, Size: n * points, Objective: &reduced.Tracking{Target: p.target, Norm: p}, PerVolume: true,
-		Hooks: reduced.Hooks{Arrays: p.arrays, Compare: p.compare, Calibrate: p.calibrate, Release: p.convolver.release},
+		Hooks: reduced.Hooks{
+			Arrays: p.arrays, Compare: p.compare, Calibrate: p.calibrate, Release: p.convolver.release,
+		},
 	}, nil
 }
 

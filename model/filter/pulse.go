@@ -28,9 +28,11 @@ func (c *Config) pulseResponse(dst []float64, place, step float64) error {
 			dst[j] = q.over(from, to, 0)
 		}
 		if q.failed {
-			return fault.New(key, "its integral does not converge near t = %.6g, or it varies too fast there; correct it, or give step_response instead", to)
+			return fault.New(key, "its integral does not converge near t = %.6g, or it varies too fast there; "+
+				"correct it, or give step_response instead", to)
 		} else if !(math.Abs(dst[j]) < huge) {
-			return fault.New(key, "it is %g near t = %.6g; make it finite from 0 to the length of the horizon", dst[j], to)
+			return fault.New(key, "it is %g near t = %.6g; make it finite from 0 to the length of the horizon", dst[j],
+				to)
 		}
 	}
 	return nil
@@ -66,7 +68,8 @@ func (q *integrator) over(from, to float64, depth int) (sum float64) {
 	if !(math.Abs(simpson-sum) > accuracy*q.scale) {
 		return sum
 	}
-	if q.budget--; q.failed || q.budget < 0 || depth > maxDepth {
+	q.budget--
+	if q.failed || q.budget < 0 || depth > maxDepth {
 		q.failed = true
 		return 0
 	}

@@ -78,7 +78,8 @@ func (c Config) discretise(ctx context.Context, d reduced.Domain) (*reduced.Mode
 	hooks := reduced.Hooks{Arrays: s.arrays, Compare: s.compare, Release: s.release}
 	if n := c.nodesPerWavelength(d); n < resolved {
 		hooks.Warnings = []string{fmt.Sprintf(
-			"the mesh has %.1f nodes a wavelength, and under about %d the wave is not resolved; refine it", n, resolved)}
+			"the mesh has %.1f nodes a wavelength, and under about %d the wave is not resolved; "+
+				"refine it", n, resolved)}
 	}
 	return &reduced.Model{Fused: s.solve, FusedSolves: 2 * len(c.Wavenumbers) * len(c.Angles), Hooks: hooks}, nil
 }

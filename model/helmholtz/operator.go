@@ -72,7 +72,8 @@ func (p *padding) stretch(cell int, k float64) (s [3]complex128) {
 	low, high := p.inner.Bounds()
 	edge, _ := p.outer.Bounds()
 	for a, x := range p.outer.Point(mesh.Cells, cell) {
-		if s[a] = 1; a < len(p.cells) {
+		s[a] = 1
+		if a < len(p.cells) {
 			thickness, depth := low[a]-edge[a], max(0, low[a]-x, x-high[a])
 			s[a] += complex(0, 1.5*math.Log(attenuation)*depth*depth/(k*thickness*thickness*thickness))
 		}

@@ -65,7 +65,8 @@ func newScattering(ctx context.Context, c *Config, active func(cell int) bool) (
 
 // prepare does the costly part of the set-up, on first use.
 func (s *scattering) prepare(ctx context.Context) error {
-	space, n := fem.NewSpace(s.padding.outer), s.padding.outer.Count(mesh.Nodes)
+	space := fem.NewSpace(s.padding.outer)
+	n := s.padding.outer.Count(mesh.Nodes)
 	analysis, err := linalg.Analyze(ctx, s.operator.pattern, space.Points())
 	if err != nil {
 		return err
@@ -90,7 +91,8 @@ func (s *scattering) prepare(ctx context.Context) error {
 }
 
 func (s *scattering) listSimplices() {
-	per, width := s.padding.outer.SimplicesPerCell(), s.padding.outer.Dim()+1
+	per := s.padding.outer.SimplicesPerCell()
+	width := s.padding.outer.Dim() + 1
 	count := len(s.design) * per
 	s.corners, s.places = make([]int32, count*width), make([]int32, count*width*width)
 	parallel.For(count, simplexGrain, func(lo, hi int) {
@@ -111,7 +113,8 @@ func (s *scattering) listSimplices() {
 // assembleMaterial sets the entries of q·∫w·φᵢ·φⱼ. On a simplex with n corners, ∫φᵢ·φⱼ is
 // volume/(n·(n + 1)), and twice that for i = j.
 func (s *scattering) assembleMaterial(w []float64) {
-	per, width := s.padding.outer.SimplicesPerCell(), s.padding.outer.Dim()+1
+	per := s.padding.outer.SimplicesPerCell()
+	width := s.padding.outer.Dim() + 1
 	clear(s.material)
 	places, material := s.places, s.material
 	for _, cell := range s.design {
@@ -160,7 +163,8 @@ func (s *scattering) solve(ctx context.Context, gradient, w []float64) (value fl
 			value += part
 		}
 	}
-	s.solvedAt, s.value = append(s.solvedAt, w...), value
+	s.solvedAt = append(s.solvedAt, w...)
+	s.value = value
 	return value, nil
 }
 
@@ -223,7 +227,8 @@ func (s *scattering) observe(w wave) float64 {
 // addGradient adds k²·q·Re(mean of adjoint·(u + u₀)) in each cell of the design. On a simplex
 // with n corners, the mean of a·b is (Σ aᵢ·bᵢ + Σ aᵢ·Σ bᵢ)/(n·(n + 1)).
 func (s *scattering) addGradient(gradient []float64, w wave, k float64) {
-	per, width := s.padding.outer.SimplicesPerCell(), s.padding.outer.Dim()+1
+	per := s.padding.outer.SimplicesPerCell()
+	width := s.padding.outer.Dim() + 1
 	scale := k * k * s.config.Contrast / float64(per*width*(width+1))
 	parallel.For(len(s.design), simplexGrain, func(lo, hi int) {
 		for d := lo; d < hi; d++ {

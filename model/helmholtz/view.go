@@ -62,6 +62,7 @@ func (s *scattering) arrays(_, _ []float64) (arrays []mesh.Array) {
 	add("total", w.state, 1)
 	total := arrays[len(arrays)-3:]
 	total[0].Role, total[0].Title = mesh.AsField, "total wave, real part"
-	total[2].Role, total[2].Title = mesh.AsField, "total wave, modulus (0 is the target where hidden)"
+	total[2].Role = mesh.AsField
+	total[2].Title = "total wave, modulus (0 is the target where hidden)"
 	return arrays
 }

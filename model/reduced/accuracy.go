@@ -41,7 +41,9 @@ func (p *problem) measureForAll(ctx context.Context, wanted float64) error {
 	}
 	stateError, err := p.measure(ctx, largest, wanted)
 	if err == nil {
-		p.errors.measured, p.errors.sharpened, p.errors.state = true, wanted == 0, stateError
+		p.errors.measured = true
+		p.errors.sharpened = wanted == 0
+		p.errors.state = stateError
 	}
 	return err
 }
@@ -94,7 +96,8 @@ func (p *problem) measureConsistency(ctx context.Context, largest []float64) (fl
 	vectors.Combine(defect, 1, defect, 1, response)
 
 	// With w = S·a, the left side of the second identity is ‖S·a‖².
-	energy, gradient := plant.tracking.Norm.Energy(plant.slope, response), b
+	energy := plant.tracking.Norm.Energy(plant.slope, response)
+	gradient := b
 	if err := plant.pullBack(ctx, gradient); err != nil {
 		return 0, err
 	}
@@ -103,7 +106,8 @@ func (p *problem) measureConsistency(ctx context.Context, largest []float64) (fl
 		pairing += p.cells.Volume(cell) * g * a[cell]
 	}
 	size := norm(response)
-	notAffine, notAdjoint := norm(defect), digits.Relative(math.Abs(energy-pairing), size)
+	notAffine := norm(defect)
+	notAdjoint := digits.Relative(math.Abs(energy-pairing), size)
 	switch {
 	case notAffine > suspicious*size:
 		p.errors.trouble = "the state is not of the form that the model declares, or is solved inexactly"
@@ -155,7 +159,8 @@ func (m misfit) Gradient(ctx context.Context, dst, u []float64) (float64, error)
 		return value, err
 	}
 	// The objective is at least F, so mostly the cost need not be summed.
-	allowance, share := digits.BoundAllowance(value, p.errors.state), allowanceShare*p.tolerance()
+	allowance := digits.BoundAllowance(value, p.errors.state)
+	share := allowanceShare * p.tolerance()
 	if allowance <= share*value || allowance <= share*(value+p.costOf(u)) {
 		return value, nil
 	}

@@ -189,7 +189,9 @@ func (p *problem) newRelaxation(value, smooth float64) *pdesur.Relaxation {
 	r.Weights, r.Given = p.given, true
 	if !p.config.Relaxation.Plain && p.priced() {
 		// Given weights need not lie on neighbouring values, so charge Σ αᵢ·g(vᵢ) itself.
-		*r.Cost = p.table.Mixture(p.given, func(cell, mode int) float64 { return p.cost.Price(p.table.Values(cell)[mode]) })
+		*r.Cost = p.table.Mixture(p.given, func(cell, mode int) float64 {
+			return p.cost.Price(p.table.Values(cell)[mode])
+		})
 		r.Objective = smooth + *r.Cost
 	}
 	return r

@@ -39,12 +39,14 @@ func newPlant(ctx context.Context, c *Config, table *modes.Table) (*plant, error
 	whole := m != nil && m.Fused == nil && m.State != nil && m.Objective != nil && m.Size > 0
 	fused := m != nil && m.Fused != nil && c.Form == Nonlinear
 	if !whole && !fused {
-		return nil, errors.New("reduced: a model needs a State, its Size and an Objective, or if it is Nonlinear, Fused")
+		return nil, errors.New("reduced: " +
+			"a model needs a State, its Size and an Objective, or if it is Nonlinear, Fused")
 	}
 	p := &plant{model: m, cells: table.Cells, state: kernel.Make[float64](m.Size), slope: kernel.Make[float64](m.Size)}
 	tracking, tracks := m.Objective.(*Tracking)
 	if tracks && (len(tracking.Target) != m.Size || tracking.Norm == nil) {
-		return nil, fmt.Errorf("reduced: a Tracking needs a Norm, and a Target with the %d entries of the state", m.Size)
+		return nil, fmt.Errorf("reduced: a Tracking needs a Norm, and a Target with the %d entries of the state",
+			m.Size)
 	}
 	if tracks && c.Form != Nonlinear {
 		p.tracking = tracking

@@ -164,7 +164,8 @@ func (p *problem) Evaluate(ctx context.Context, control []rounding.Mode) (pdesur
 	}
 	u := p.expand(control)
 	s, err := p.score(ctx, u, p.errors.state)
-	if err != nil || s.Uncertainty == nil || digits.Trusted(s.Objective, *s.Uncertainty, digits.Printed) == digits.Printed {
+	if err != nil || s.Uncertainty == nil || digits.Trusted(s.Objective, *s.Uncertainty,
+		digits.Printed) == digits.Printed {
 		return s, err
 	}
 	return p.scoreWithCare(ctx, u)

@@ -246,7 +246,8 @@ type scorer func() (pdesur.Score, error)
 func (p *mixed) tuned(ctx context.Context, control []rounding.Mode, score scorer) (pdesur.Score, error) {
 	const maxIterations = 50 // the relaxed scalars are a close start
 	scalars := slices.Clone(p.scalars)
-	if _, err := p.minimise(ctx, p.fixed(control), scalars, optimize.Settings{MaxIterations: maxIterations}); err != nil {
+	if _, err := p.minimise(ctx, p.fixed(control), scalars,
+		optimize.Settings{MaxIterations: maxIterations}); err != nil {
 		return pdesur.Score{}, err
 	}
 	return p.scoreAt(ctx, scalars, score)

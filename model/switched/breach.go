@@ -53,7 +53,8 @@ func (p *problem) farFromFeasible(r *run) *breach {
 			c := &list[j]
 			amount := st.violation(c, t) * c.scale
 			if amount > most*sizes[j] {
-				most, worst = amount/sizes[j], &breach{name: c.name, amount: amount, at: t}
+				most = amount / sizes[j]
+				worst = &breach{name: c.name, amount: amount, at: t}
 			}
 		}
 	}
@@ -78,7 +79,8 @@ func (p *problem) typicalSizes(list []condition, r *run) []float64 {
 	for i, x := range r.states {
 		states[i%st.nx] = max(states[i%st.nx], math.Abs(x))
 	}
-	row, ones := make([]float64, 1+st.nz), slices.Repeat([]float64{1}, m)
+	row := make([]float64, 1+st.nz)
+	ones := slices.Repeat([]float64{1}, m)
 	sizes := make([]float64, len(list))
 	for j, c := range list {
 		c.scale = 1

@@ -80,12 +80,14 @@ func newStepper(c *Config, s scheme) *stepper {
 
 // begin starts an interval.
 func (s *stepper) begin(x, weights, controls []float64, derivatives bool) {
-	if s.weights, s.width = weights, 1; derivatives {
+	s.weights, s.width = weights, 1
+	if derivatives {
 		s.width += s.nz
 	}
 	clear(s.y[:(s.nx+2)*s.width])
 	for i, v := range x {
-		if s.y[i*s.width] = v; derivatives {
+		s.y[i*s.width] = v
+		if derivatives {
 			s.y[i*s.width+1+i] = 1
 		}
 	}
@@ -138,7 +140,8 @@ func (s *stepper) add(f Func, row, n, mode int, t float64, derivatives bool) {
 
 // blend evaluates the right-hand side Σ αᵢ·fᵢ at s.point.
 func (s *stepper) blend(t float64, derivatives bool) {
-	if clear(s.rate); derivatives {
+	clear(s.rate)
+	if derivatives {
 		clear(s.partial)
 	}
 	s.add(s.config.Running, s.nx, 1, allModes, t, derivatives)
@@ -151,7 +154,8 @@ func (s *stepper) blend(t float64, derivatives bool) {
 // chain sets dst to a row of the right-hand side, with its derivatives if the
 // states have those in y.
 func (s *stepper) chain(dst []float64, row int, y []float64) {
-	if dst[0] = s.rate[row]; s.width == 1 {
+	dst[0] = s.rate[row]
+	if s.width == 1 {
 		return
 	}
 	partial, out := s.partial[row*s.nz:][:s.nz], dst[1:s.width]

@@ -79,7 +79,8 @@ func newProblem(c Config) (*problem, error) {
 			"more than a tenth, so they blow up or change too fast; check the rates, or use more intervals")
 	}
 	return nil, fault.New("mode", "%s blows up, or is not a number, at t = %.6g, whichever mode is on; check the "+
-		"formulas, or shorten the horizon (a stiff system needs the integrator auto or implicit)", first.failed, first.at)
+		"formulas, or shorten the horizon (a stiff system needs the integrator auto or "+
+		"implicit)", first.failed, first.at)
 }
 
 // setStart puts the continuous controls in the middle, and all weight on one mode or on all
@@ -157,7 +158,8 @@ func (p *problem) blame(result *optimize.StagedResult) string {
 		t += length
 	}
 	return fmt.Sprintf("the constraint %s could not be met: it is violated by %.3g at t = %.6g however heavily that "+
-		"is penalised. The search is local, so this is no proof; loosen the constraint", c.name, result.Violation*c.scale, t)
+		"is penalised. The search is local, so this is no proof; "+
+		"loosen the constraint", c.name, result.Violation*c.scale, t)
 }
 
 func (p *problem) weights(dst []float64, intervals []int32) {
@@ -196,7 +198,8 @@ func (p *problem) describe(r *pdesur.Relaxation) error {
 			"the objective may be unbounded, so add a path constraint", relaxed.failed, relaxed.at)
 	}
 	if tolerance := p.config.integrationError(); estimate > tolerance {
-		r.Warnings = append(r.Warnings, fmt.Sprintf("the integration error is about %.1e, above the tolerance of %.1e; "+
+		r.Warnings = append(r.Warnings, fmt.Sprintf("the integration error is about %.1e, above the tolerance of "+
+			"%.1e; "+
 			"use more intervals, or smooth the formulas", estimate, tolerance))
 	}
 	explained := r.Given || r.Status == pdesur.Interrupted || r.Status == pdesur.Infeasible
@@ -209,7 +212,8 @@ func (p *problem) describe(r *pdesur.Relaxation) error {
 	r.Objective, r.Tracking, r.Cost, r.Violation = s.Objective, s.Tracking, s.Cost, s.Violation
 	p.relaxed = relaxed
 	if p.config.Outer {
-		r.Advice = `rounding cannot remove the violation of summed constraints: set relaxation.constraints = "vanishing"`
+		r.Advice = `rounding cannot remove the violation of summed constraints: ` +
+			`set relaxation.constraints = "vanishing"`
 	}
 	return nil
 }
@@ -267,5 +271,6 @@ func (p *problem) CheckGradient(ctx context.Context) (float64, error) {
 		}
 	}
 	const reach = 0.1 // of a control's range
-	return optimize.CheckGradient(ctx, staged.Gradient, p.controls, nil, slices.Repeat([]float64{reach}, len(p.controls)))
+	return optimize.CheckGradient(ctx, staged.Gradient, p.controls, nil,
+		slices.Repeat([]float64{reach}, len(p.controls)))
 }

@@ -19,7 +19,9 @@ func (p *problem) score(r *run) pdesur.Score {
 	if r.failed != "" {
 		return pdesur.Score{Objective: math.Inf(1)}
 	}
-	s := pdesur.Score{Objective: r.objective(), Tracking: &r.tracking, Cost: &r.cost, Warnings: slices.Clone(r.warnings)}
+	s := pdesur.Score{
+		Objective: r.objective(), Tracking: &r.tracking, Cost: &r.cost, Warnings: slices.Clone(r.warnings),
+	}
 	for _, b := range r.breaches {
 		s.Warnings = append(s.Warnings, "the control breaks "+b.String())
 	}
@@ -78,7 +80,8 @@ func (p *problem) complete(ctx context.Context, control []rounding.Mode) ([]floa
 	}
 	tuned, err := p.tune(ctx, controls, control)
 	if err != nil {
-		r.warnings = append(r.warnings, fmt.Sprint("the continuous controls could not be optimised for this control: ", err))
+		r.warnings = append(r.warnings, fmt.Sprint("the continuous controls could not be optimised for this control: ",
+			err))
 	} else if other := p.inspect(tuned); p.better(other, r) {
 		return tuned, other
 	}
@@ -181,7 +184,9 @@ func (p *problem) View(ctx context.Context, control []rounding.Mode) (arrays []m
 		a := mesh.Array{Name: title, At: at, Values: rounded, Role: role, Title: title}
 		arrays = append(arrays, a)
 		if relaxed != nil {
-			a.Name, a.Values, a.Relaxed = "relaxed_"+title, relaxed, true
+			a.Name = "relaxed_" + title
+			a.Values = relaxed
+			a.Relaxed = true
 			arrays = append(arrays, a)
 		}
 	}

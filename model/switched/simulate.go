@@ -48,7 +48,9 @@ func (r *run) check(st *stepper, list []condition, t float64) {
 // simulate integrates controls, which hold weights and scaled continuous controls
 // for each interval. It measures the violation after each step.
 func (p *problem) simulate(s scheme, controls []float64) *run {
-	st, m, nx := newStepper(&p.config, s), p.modes(), len(p.config.States)
+	st := newStepper(&p.config, s)
+	m := p.modes()
+	nx := len(p.config.States)
 	r := &run{states: p.config.initial(), scheme: s}
 	var t float64
 	for k := 0; k < p.intervals() && r.failed == ""; k++ {

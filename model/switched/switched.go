@@ -115,9 +115,11 @@ func (c *Config) check() error {
 	case len(c.Modes) < 2 || slices.ContainsFunc(c.Modes, func(m Mode) bool { return m.Rates == nil }):
 		return fault.New("mode", "give at least two modes, each with its rates")
 	case len(c.States)+len(c.Modes)+len(c.Continuous) > min(MaxVariables, rounding.MaxModes):
-		return fault.New("states", "states, modes and continuous controls number more than %d together; use fewer", MaxVariables)
+		return fault.New("states", "states, modes and continuous controls number more than %d together; use fewer",
+			MaxVariables)
 	case c.Integrator != Auto && c.Integrator != Explicit && c.Integrator != Implicit:
-		return fault.New("equation.integrator", "there is no integrator %q; use auto, explicit or implicit", c.Integrator)
+		return fault.New("equation.integrator", "there is no integrator %q; use auto, explicit or implicit",
+			c.Integrator)
 	case !(c.IntegrationError >= 0):
 		return fault.New("equation.tolerance", "it must be positive")
 	case c.Relaxation.Solver == model.LBFGSB:
@@ -125,7 +127,8 @@ func (c *Config) check() error {
 	}
 	for _, u := range c.Continuous {
 		if !(u.Lower <= u.Upper && u.Upper-u.Lower < huge) {
-			return fault.New("continuous."+u.Name, "the bounds are %g and %g; give finite ones, the lower first", u.Lower, u.Upper)
+			return fault.New("continuous."+u.Name, "the bounds are %g and %g; give finite ones, the lower first",
+				u.Lower, u.Upper)
 		}
 	}
 	return relax.Check(&c.Relaxation)

@@ -76,9 +76,11 @@ func sample(set *cells.Set, c *model.Control) (s sampled, err error) {
 	if s.region, err = Region(set, c.Region, "control.region"); err != nil {
 		return s, err
 	}
-	s.columns, s.cells = make([][]float64, 2*n), max(1, len(s.region))
+	s.columns = make([][]float64, 2*n)
+	s.cells = max(1, len(s.region))
 	for i := range s.columns {
-		field, key := mesh.Field(nil), fmt.Sprintf("control.allowed[%d]", i-n)
+		field := mesh.Field(nil)
+		key := fmt.Sprintf("control.allowed[%d]", i-n)
 		if i < n {
 			field, key = c.Values[i], fmt.Sprintf("control.values[%d]", i)
 		} else if c.Allowed != nil {
@@ -119,7 +121,8 @@ func New(set *cells.Set, c model.Control) (*Table, error) {
 		return nil, fault.New("control.values", "there are %d values; give at least two, and at most %d",
 			n, rounding.MaxModes)
 	case c.Allowed != nil && len(c.Allowed) != n:
-		return nil, fault.New("control.allowed", "there are %d entries for %d values; give one for each", len(c.Allowed), n)
+		return nil, fault.New("control.allowed", "there are %d entries for %d values; give one for each",
+			len(c.Allowed), n)
 	}
 	s, err := sample(set, &c)
 	if err != nil {

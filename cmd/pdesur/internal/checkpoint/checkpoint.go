@@ -40,7 +40,8 @@ type header struct {
 
 func encode(s *pdesur.Snapshot, problem string) ([]byte, error) {
 	data, err := json.Marshal(header{
-		Format: Format, Problem: problem, Cells: s.Cells, Iterations: s.Iterations, Meshes: s.Meshes, Memory: len(s.Memory),
+		Format: Format, Problem: problem, Cells: s.Cells, Iterations: s.Iterations, Meshes: s.Meshes,
+		Memory: len(s.Memory),
 	})
 	data = append(slices.Grow(data, 8*len(s.X)*(1+len(s.Memory))+5), '\n')
 	for _, vector := range append([][]float64{s.X}, s.Memory...) {
@@ -75,7 +76,10 @@ func decode(data []byte, problem string) (*pdesur.Snapshot, error) {
 		}
 	}
 	n := len(all) / (h.Memory + 1)
-	return &pdesur.Snapshot{Cells: h.Cells, Iterations: h.Iterations, Meshes: h.Meshes, X: all[:n:n], Memory: slices.Collect(slices.Chunk(all[n:], n))}, nil
+	return &pdesur.Snapshot{
+		Cells: h.Cells, Iterations: h.Iterations, Meshes: h.Meshes, X: all[:n:n],
+		Memory: slices.Collect(slices.Chunk(all[n:], n)),
+	}, nil
 }
 
 // Keeper writes the checkpoints of one problem into a folder.
@@ -105,7 +109,8 @@ func (k *Keeper) Load() (*pdesur.Snapshot, error) {
 	}
 	s, err := decode(data, k.problem)
 	if err != nil {
-		return nil, fault.New("--resume", "cannot go on from %s: %v; run without --resume to start afresh", k.folder.Join(Name), err)
+		return nil, fault.New("--resume", "cannot go on from %s: %v; run without --resume to start afresh",
+			k.folder.Join(Name), err)
 	}
 	return s, nil
 }
@@ -119,7 +124,8 @@ func (k *Keeper) Observe(s pdesur.Snapshot) {
 		after := time.Since(k.start)
 		k.due = after + max(time.Second, 20*(after-now))
 	case now >= 100*time.Millisecond && len(s.Memory) == 0: // a memory is too large to copy at each step
-		s.X, s.Memory = append(k.latest.X[:0], s.X...), nil
+		s.X = append(k.latest.X[:0], s.X...)
+		s.Memory = nil
 		k.latest = s
 	}
 }
@@ -136,7 +142,8 @@ func (k *Keeper) write(s *pdesur.Snapshot) {
 	if err == nil {
 		err = k.folder.Write(folder.Files{Name: folder.Bytes(data)}, "", nil)
 	}
-	if k.latest.X = k.latest.X[:0]; k.Err == nil {
+	k.latest.X = k.latest.X[:0]
+	if k.Err == nil {
 		k.Err = err
 	}
 }

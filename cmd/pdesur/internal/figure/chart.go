@@ -36,7 +36,8 @@ type Chart struct {
 
 // colours is the palette of Okabe and Ito, which colour-blind readers can tell apart.
 var colours = []color.RGBA{
-	{0, 114, 178, 255}, {213, 94, 0, 255}, {0, 158, 115, 255}, {204, 121, 167, 255}, {230, 159, 0, 255}, {86, 180, 233, 255}, {0, 0, 0, 255},
+	{0, 114, 178, 255}, {213, 94, 0, 255}, {0, 158, 115, 255}, {204, 121, 167, 255}, {230, 159, 0, 255},
+	{86, 180, 233, 255}, {0, 0, 0, 255},
 }
 
 // maxPoints is about the most points of a curve that are drawn.
@@ -91,7 +92,8 @@ func (decades) Ticks(low, high float64) (list []plot.Tick) {
 
 func logarithmic(a *plot.Axis) {
 	a.Scale, a.Tick.Marker = plot.LogScale{}, decades{}
-	a.Min, a.Max = math.Pow10(int(math.Floor(math.Log10(a.Min)))), math.Pow10(int(math.Floor(math.Log10(a.Max)))+1)
+	a.Min = math.Pow10(int(math.Floor(math.Log10(a.Min))))
+	a.Max = math.Pow10(int(math.Floor(math.Log10(a.Max))) + 1)
 }
 
 func (c *Chart) points(s *Series) (points plotter.XYs) {
@@ -112,8 +114,13 @@ func (c *Chart) points(s *Series) (points plotter.XYs) {
 
 // plot returns nil if there is nothing to draw. The legend goes beside the axes.
 func (c *Chart) plot() (*plot.Plot, *plot.Legend) {
-	p, legend, whole := newPlot(c.Title, c.X, c.Y), plot.NewLegend(), true
-	p.Add(&plotter.Grid{Vertical: draw.LineStyle{Color: color.Gray{Y: 230}, Width: 0.5}, Horizontal: draw.LineStyle{Color: color.Gray{Y: 230}, Width: 0.5}})
+	p := newPlot(c.Title, c.X, c.Y)
+	legend := plot.NewLegend()
+	whole := true
+	p.Add(&plotter.Grid{
+		Vertical:   draw.LineStyle{Color: color.Gray{Y: 230}, Width: 0.5},
+		Horizontal: draw.LineStyle{Color: color.Gray{Y: 230}, Width: 0.5},
+	})
 	for i := range c.Series {
 		s := &c.Series[i]
 		points := c.points(s)
@@ -127,8 +134,11 @@ func (c *Chart) plot() (*plot.Plot, *plot.Legend) {
 		if s.Steps {
 			line.StepStyle = plotter.PostStep
 		}
-		if p.Add(line); s.Marks {
-			p.Add(&plotter.Scatter{XYs: points, GlyphStyle: draw.GlyphStyle{Color: line.Color, Radius: 2.2, Shape: draw.CircleGlyph{}}})
+		p.Add(line)
+		if s.Marks {
+			p.Add(&plotter.Scatter{
+				XYs: points, GlyphStyle: draw.GlyphStyle{Color: line.Color, Radius: 2.2, Shape: draw.CircleGlyph{}},
+			})
 		}
 		if s.Name != "" && i < 14 {
 			legend.Add(string([]rune(s.Name)[:min(22, len([]rune(s.Name)))]), line)
@@ -140,7 +150,8 @@ func (c *Chart) plot() (*plot.Plot, *plot.Legend) {
 	if math.IsInf(p.X.Min, 0) {
 		return nil, nil
 	}
-	if p.X.Tick.Marker = (ticks{whole}); c.LogX {
+	p.X.Tick.Marker = (ticks{whole})
+	if c.LogX {
 		logarithmic(&p.X)
 	}
 	if c.LogY {
@@ -181,7 +192,8 @@ func (c *Chart) SVG() []byte {
 	var out bytes.Buffer
 	_, _ = canvas.WriteTo(&out) // a Buffer does not fail
 	// Name fonts of the same widths, for viewers that lack the one it was laid out with.
-	return bytes.ReplaceAll(out.Bytes(), []byte("font-family:Liberation Serif"), []byte("font-family:Liberation Serif,Times New Roman,Times,serif"))
+	return bytes.ReplaceAll(out.Bytes(), []byte("font-family:Liberation Serif"),
+		[]byte("font-family:Liberation Serif,Times New Roman,Times,serif"))
 }
 
 // PNG returns the chart, or nil if it has no points.

@@ -25,7 +25,8 @@ const dpi = 144
 // shades runs from dark violet to yellow, with lightness rising evenly.
 var shades = sync.OnceValue(func() []color.Color {
 	scale, err := moreland.NewLuminance([]color.Color{
-		color.RGBA{68, 1, 84, 255}, color.RGBA{59, 82, 139, 255}, color.RGBA{33, 145, 140, 255}, color.RGBA{94, 201, 98, 255}, color.RGBA{253, 231, 37, 255},
+		color.RGBA{68, 1, 84, 255}, color.RGBA{59, 82, 139, 255}, color.RGBA{33, 145, 140, 255},
+		color.RGBA{94, 201, 98, 255}, color.RGBA{253, 231, 37, 255},
 	})
 	if err != nil {
 		panic(err) // the colours above do rise in lightness
@@ -76,7 +77,10 @@ func (p Picture) PNG(s *Slice) []byte {
 	}
 	low, high := s.mesh.Bounds()
 	frame := newPlot(p.Title, string("xyz"[s.axes[0]]), string("xyz"[s.axes[1]]))
-	frame.X.Min, frame.X.Max, frame.Y.Min, frame.Y.Max = low[s.axes[0]], high[s.axes[0]], low[s.axes[1]], high[s.axes[1]]
+	frame.X.Min = low[s.axes[0]]
+	frame.X.Max = high[s.axes[0]]
+	frame.Y.Min = low[s.axes[1]]
+	frame.Y.Max = high[s.axes[1]]
 	frame.BackgroundColor = nil
 	// Measure the margins that the axes take, and leave the field its exact size.
 	const side, margin = 95, 6
@@ -87,11 +91,14 @@ func (p Picture) PNG(s *Slice) []byte {
 	total := vg.Point{X: width + side + 2*margin, Y: max(height, 150) + 2*margin}
 	canvas := vgimg.NewWith(vgimg.UseWH(total.X, total.Y), vgimg.UseDPI(dpi))
 	area := draw.New(canvas)
-	area.Rectangle = vg.Rectangle{Min: vg.Point{X: margin, Y: margin}, Max: vg.Point{X: margin + width, Y: margin + height}}
+	area.Rectangle = vg.Rectangle{
+		Min: vg.Point{X: margin, Y: margin}, Max: vg.Point{X: margin + width, Y: margin + height},
+	}
 	frame.Draw(area)
 	field := frame.DataCanvas(area).Rectangle
 	out := canvas.Image()
-	left, top := int(2*field.Min.X+0.5), out.Bounds().Dy()-int(2*field.Max.Y+0.5)
+	left := int(2*field.Min.X + 0.5)
+	top := out.Bounds().Dy() - int(2*field.Max.Y+0.5)
 	for i := range s.pixels {
 		c := p.colour(s.value(&p.Array, i))
 		if s.onEdge(i) {
@@ -100,7 +107,9 @@ func (p Picture) PNG(s *Slice) []byte {
 		}
 		out.Set(left+i%s.width, top+i/s.width, c)
 	}
-	area.Rectangle = vg.Rectangle{Min: vg.Point{X: field.Max.X + 14, Y: field.Min.Y}, Max: vg.Point{X: total.X, Y: max(field.Max.Y, total.Y-30)}}
+	area.Rectangle = vg.Rectangle{
+		Min: vg.Point{X: field.Max.X + 14, Y: field.Min.Y}, Max: vg.Point{X: total.X, Y: max(field.Max.Y, total.Y-30)},
+	}
 	p.drawKey(area)
 	return encode(out)
 }

@@ -68,7 +68,9 @@ func (s *Slice) locateOnBox() {
 	low, high := s.mesh.Bounds()
 	shape := s.mesh.Shape()
 	for i := range s.pixels {
-		p, cell, weights := s.point(i%s.width, i/s.width), 0, [4]float32{1}
+		p := s.point(i%s.width, i/s.width)
+		cell := 0
+		weights := [4]float32{1}
 		for a := len(shape) - 1; a >= 0; a-- {
 			t := (p[a] - low[a]) / (high[a] - low[a]) * float64(shape[a])
 			k := min(int(t), shape[a]-1)
@@ -104,7 +106,8 @@ func (s *Slice) paint(cell int) bool {
 	volume := r3.Dot(edges[0], r3.Cross(edges[1], edges[2]))
 	for r := row(to[b]); r <= row(from[b]); r++ {
 		for c := column(from[a]); c <= column(to[a]); c++ {
-			offset, weights := r3.Sub(vector(s.point(c, r)), vector(origin)), [4]float32{1}
+			offset := r3.Sub(vector(s.point(c, r)), vector(origin))
+			weights := [4]float32{1}
 			for k := range s.mesh.Dim() {
 				weights[k+1] = float32(r3.Dot(offset, r3.Cross(edges[(k+1)%3], edges[(k+2)%3])) / volume)
 				weights[0] -= weights[k+1]
@@ -136,5 +139,6 @@ func (s *Slice) value(a *mesh.Array, i int) (sum float64) {
 // onEdge reports whether a pixel lies on an edge that is drawn.
 func (s *Slice) onEdge(i int) bool {
 	here := s.pixels[i].simplex
-	return s.outline && (i%s.width > 0 && s.pixels[i-1].simplex != here || i >= s.width && s.pixels[i-s.width].simplex != here)
+	return s.outline && (i%s.width > 0 && s.pixels[i-1].simplex != here ||
+		i >= s.width && s.pixels[i-s.width].simplex != here)
 }

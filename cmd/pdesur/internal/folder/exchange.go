@@ -66,7 +66,8 @@ func (f *Folder) Write(files Files, last string, stale func(name string) bool) e
 	}
 	if err != nil && exists(filepath.Join(e.aside, journal)) {
 		if undoing := e.undo(); undoing != nil {
-			return fmt.Errorf("cannot write to %s: %w; the earlier result is kept in %s, and the next run there puts it back",
+			return fmt.Errorf("cannot write to %s: %w; "+
+				"the earlier result is kept in %s, and the next run there puts it back",
 				f.Path, cause(err), e.aside)
 		}
 	}
@@ -183,7 +184,8 @@ func (f *Folder) recover() error {
 		}
 		if exists(record) {
 			if err := e.replay(record); err != nil {
-				return fmt.Errorf("cannot put back the earlier result from %s: %w; move that folder away", e.aside, cause(err))
+				return fmt.Errorf("cannot put back the earlier result from %s: %w; move that folder away", e.aside,
+					cause(err))
 			}
 		} else if time.Since(info.ModTime()) < deadWhileWriting {
 			continue

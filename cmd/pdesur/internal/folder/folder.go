@@ -57,7 +57,8 @@ func Open(path string, names ...string) (*Folder, error) {
 	f := &Folder{Path: path, ours: map[string]bool{}}
 	_, err := os.Stat(path)
 	for dir := filepath.Clean(path); errors.Is(err, fs.ErrNotExist) && dir != filepath.Dir(dir); _, err = os.Stat(dir) {
-		f.created, dir = append(f.created, dir), filepath.Dir(dir)
+		f.created = append(f.created, dir)
+		dir = filepath.Dir(dir)
 	}
 	if err := f.recover(); err != nil {
 		return nil, fault.In("--out", err)
@@ -97,7 +98,8 @@ func (f *Folder) checkFree(names []string) error {
 	for _, name := range names {
 		// pdesur writes only files, so a folder is somebody else's whatever its name.
 		if info, err := os.Lstat(f.Join(name)); err == nil && (!f.ours[name] || info.IsDir()) {
-			return fault.New("--out", "%s exists, and pdesur did not write it; move it away, or choose another folder", f.Join(name))
+			return fault.New("--out", "%s exists, and pdesur did not write it; move it away, or choose another folder",
+				f.Join(name))
 		}
 	}
 	return nil

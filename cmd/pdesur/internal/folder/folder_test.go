@@ -33,9 +33,11 @@ func TestAFailedWriteChangesNothing(t *testing.T) {
 		syscall.ENOSPC.Error(): {"a": Bytes([]byte("new")), "c": func(io.Writer) error { return syscall.ENOSPC }},
 		"did not write it":     {"a": Bytes([]byte("new")), "mine": Bytes(nil)},
 	} {
-		if err := f.Write(files, "a", everything); err == nil || !strings.Contains(err.Error(), want) || !slices.Equal(state(), before) {
-			t.Errorf("%v leaves %v", err, state())
-		}
+		t.Run(want, func(t *testing.T) {
+			if err := f.Write(files, "a", everything); err == nil || !strings.Contains(err.Error(), want) || !slices.Equal(state(), before) {
+				t.Errorf("%v leaves %v", err, state())
+			}
+		})
 	}
 	if f, err = Open(f.Path, "a"); err != nil || f.Write(Files{"a": Bytes([]byte("new"))}, "a", everything) != nil || !slices.Equal(state(), []string{manifest, "a", "mine", "new"}) {
 		t.Errorf("%v leaves %v", err, state())

@@ -61,9 +61,11 @@ func TestErrorsNameTheirCause(t *testing.T) {
 		"sine(x)": `"sin"`, "sin(x, y)": "one argument", "[1]": "consists of", "x // 2": "no operators", `group("a")`: "on a mesh",
 		strings.Repeat("(", 300) + "x" + strings.Repeat(")", 300): "nested", strings.Repeat("x+", MaxLength): "limit",
 	} {
-		if _, err := Parse(source, scope); err == nil || !strings.Contains(err.Error(), want) {
-			t.Errorf("%.20s: %v, want %q", source, err, want)
-		}
+		t.Run(source, func(t *testing.T) {
+			if _, err := Parse(source, scope); err == nil || !strings.Contains(err.Error(), want) {
+				t.Errorf("%.20s: %v, want %q", source, err, want)
+			}
+		})
 	}
 }
 

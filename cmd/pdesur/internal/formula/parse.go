@@ -53,11 +53,15 @@ func (e *UnknownName) Error() string {
 // Reserved reports whether a name cannot be given to a constant or variable.
 func Reserved(name string) bool {
 	letters := name != "" && !unicode.IsDigit([]rune(name)[0]) &&
-		!strings.ContainsFunc(name, func(r rune) bool { return r != '_' && !unicode.IsLetter(r) && !unicode.IsDigit(r) })
-	return !letters || slices.Contains(strings.Fields("pi and or not in if else let nil true false matches contains startsWith endsWith"), name)
+		!strings.ContainsFunc(name, func(r rune) bool {
+			return r != '_' && !unicode.IsLetter(r) && !unicode.IsDigit(r)
+		})
+	return !letters || slices.Contains(strings.Fields("pi and or not in if else let nil true false matches "+
+		"contains startsWith endsWith"), name)
 }
 
-var symbols = strings.NewReplacer("×", "*", "·", "*", "⋅", "*", "π", "pi", "≤", "<=", "≥", ">=", "≠", "!=", "²", "^2", "³", "^3", "\n", " ")
+var symbols = strings.NewReplacer("×", "*", "·", "*", "⋅", "*", "π", "pi", "≤", "<=", "≥", ">=", "≠", "!=", "²", "^2",
+	"³", "^3", "\n", " ")
 
 // quoted cuts a formula into the names of groups and the rest.
 var quoted = regexp.MustCompile(`"[^"]*"|'[^']*'|[^"']+`)
@@ -65,7 +69,8 @@ var quoted = regexp.MustCompile(`"[^"]*"|'[^']*'|[^"']+`)
 // tree runs the parser.
 func tree(source string) (ast.Node, error) {
 	if len(source) > MaxLength {
-		return nil, fmt.Errorf("the formula has %d characters, and the limit is %d; give the field as a file", len(source), MaxLength)
+		return nil, fmt.Errorf("the formula has %d characters, and the limit is %d; give the field as a file",
+			len(source), MaxLength)
 	}
 	var trouble error
 	depth := 0
@@ -78,7 +83,8 @@ func tree(source string) (ast.Node, error) {
 			trouble = errors.New("// and /* are no operators; write / to divide, and floor(a/b) to round down")
 		}
 		for _, r := range part {
-			if depth += int(truth(r == '(') - truth(r == ')')); depth > MaxDepth {
+			depth += int(truth(r == '(') - truth(r == ')'))
+			if depth > MaxDepth {
 				trouble = fmt.Errorf("the brackets are nested more than %d deep; simplify the formula", MaxDepth)
 			}
 		}
@@ -90,7 +96,8 @@ func tree(source string) (ast.Node, error) {
 	config := &conf.Config{MaxNodes: MaxLength, Disabled: map[string]bool{}}
 	parsed, err := parser.ParseWithConfig(bracketNots(source), config)
 	if syntax := (*file.Error)(nil); errors.As(err, &syntax) {
-		return nil, fmt.Errorf("the formula %.80q cannot be read at character %d: %.100s; check its brackets and operators (a product needs *, a decimal point is a dot)",
+		return nil, fmt.Errorf("the formula %.80q cannot be read at character %d: %.100s; "+
+			"check its brackets and operators (a product needs *, a decimal point is a dot)",
 			source, syntax.Column+1, strings.Replace(syntax.Message, "token EOF", "end", 1))
 	} else if err != nil {
 		return nil, err
@@ -197,7 +204,8 @@ type converter struct {
 }
 
 func (s *converter) convert(node ast.Node) (e *Expr, err error) {
-	if e = s.done[node]; e == nil {
+	e = s.done[node]
+	if e == nil {
 		e, err = s.translate(node)
 		s.done[node] = e
 	}
@@ -218,7 +226,9 @@ func (s *converter) translate(node ast.Node) (*Expr, error) {
 		} else if n.Value == "pi" {
 			return Number(math.Pi), nil
 		}
-		known := slices.DeleteFunc(slices.Sorted(maps.Keys(s.scope)), func(name string) bool { return name == GroupPrefix })
+		known := slices.DeleteFunc(slices.Sorted(maps.Keys(s.scope)), func(name string) bool {
+			return name == GroupPrefix
+		})
 		return nil, &UnknownName{n.Value, append(known, "pi")}
 	case *ast.UnaryNode:
 		return s.operator("unary "+n.Operator, n.Node)
@@ -233,7 +243,8 @@ func (s *converter) translate(node ast.Node) (*Expr, error) {
 			return s.function(name.Value, n.Arguments)
 		}
 	}
-	return nil, errors.New("a formula consists of numbers, names, functions, + - * / ^, comparisons, and, or, not and c ? a : b; remove the rest")
+	return nil, errors.New("a formula consists of numbers, names, functions, + - * / ^, comparisons, and, or, not " +
+		"and c ? a : b; remove the rest")
 }
 
 func (s *converter) operator(name string, nodes ...ast.Node) (*Expr, error) {
@@ -285,8 +296,10 @@ func (s *converter) function(name string, nodes []ast.Node) (*Expr, error) {
 	args, err := s.convertAll(nodes...)
 	switch {
 	case unary[name] == nil && binary[name] == nil:
-		known := slices.Concat(slices.Collect(maps.Keys(unary)), []string{"pow", "atan2", "hypot", "min", "max", "mod", "group"})
-		return nil, fmt.Errorf("there is no function %q; %s", name, text.Hint(name, slices.Sorted(slices.Values(known))))
+		known := slices.Concat(slices.Collect(maps.Keys(unary)),
+			[]string{"pow", "atan2", "hypot", "min", "max", "mod", "group"})
+		return nil, fmt.Errorf("there is no function %q; %s", name,
+			text.Hint(name, slices.Sorted(slices.Values(known))))
 	case err != nil:
 		return nil, err
 	case unary[name] != nil && len(args) == 1:

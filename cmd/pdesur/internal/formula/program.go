@@ -81,7 +81,8 @@ func Compile(inputs []string, outputs ...*Expr) *Program {
 		}
 		register, ok := byShape[s]
 		if !ok {
-			register, p.initial = int32(len(p.initial)), append(p.initial, e.value)
+			register = int32(len(p.initial))
+			p.initial = append(p.initial, e.value)
 			if in := e.instruction(); len(e.args) > 0 {
 				in.out, in.a, in.b, in.c = register, s.args[0], s.args[1], s.args[2]
 				p.code = append(p.code, in)
@@ -153,7 +154,9 @@ type Batch struct {
 
 // NewBatch returns a batch, which serves one goroutine.
 func (p *Program) NewBatch() *Batch {
-	b := &Batch{program: p, values: make([][]float64, len(p.initial)), changed: slices.Repeat([]bool{true}, len(p.initial))}
+	b := &Batch{
+		program: p, values: make([][]float64, len(p.initial)), changed: slices.Repeat([]bool{true}, len(p.initial)),
+	}
 	for i, v := range p.initial {
 		b.values[i] = []float64{v}
 	}
@@ -175,7 +178,8 @@ func (b *Batch) Run(dst []float64) {
 	}
 	for i := range b.program.code {
 		in := &b.program.code[i]
-		if b.changed[in.out] = b.changed[in.a] || b.changed[in.b] || b.changed[in.c]; b.changed[in.out] {
+		b.changed[in.out] = b.changed[in.a] || b.changed[in.b] || b.changed[in.c]
+		if b.changed[in.out] {
 			x, y, z := b.values[in.a], b.values[in.b], b.values[in.c]
 			n := max(len(x), len(y), len(z))
 			b.values[in.out] = slices.Grow(b.values[in.out][:0], n)[:n]

@@ -9,14 +9,18 @@ import (
 func TestContainerLimits(t *testing.T) {
 	root := t.TempDir()
 	for name, content := range map[string]string{"a/memory.max": "5000\n", "a/b/memory.max": "max\n", "memory/memory.limit_in_bytes": "7000\n"} {
-		file := filepath.Join(root, name)
-		if os.MkdirAll(filepath.Dir(file), 0o755) != nil || os.WriteFile(file, []byte(content), 0o644) != nil {
-			t.Fatal("cannot write", file)
-		}
+		t.Run(name, func(t *testing.T) {
+			file := filepath.Join(root, name)
+			if os.MkdirAll(filepath.Dir(file), 0o755) != nil || os.WriteFile(file, []byte(content), 0o644) != nil {
+				t.Fatal("cannot write", file)
+			}
+		})
 	}
 	for groups, want := range map[string]int64{"0::/a/b\n": 5000, "3:cpu:/a\n4:memory:/docker/1\n": 7000} {
-		if got := groupLimit(root, groups); got != want {
-			t.Errorf("%q: %d, want %d", groups, got, want)
-		}
+		t.Run(groups, func(t *testing.T) {
+			if got := groupLimit(root, groups); got != want {
+				t.Errorf("%q: %d, want %d", groups, got, want)
+			}
+		})
 	}
 }

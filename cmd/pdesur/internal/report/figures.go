@@ -25,7 +25,8 @@ func span(arrays ...*mesh.Array) (low, high float64) {
 	low, high = math.Inf(1), math.Inf(-1)
 	for _, a := range arrays {
 		if a != nil {
-			low, high = min(low, slices.Min(a.Values)), max(high, slices.Max(a.Values))
+			low = min(low, slices.Min(a.Values))
+			high = max(high, slices.Max(a.Values))
 		}
 	}
 	return low, high
@@ -46,7 +47,9 @@ func (o *Output) slices() map[string]*figure.Slice {
 			centre[a] += weight / total * (x - centre[a])
 		}
 	}
-	return map[string]*figure.Slice{"": figure.NewSlice(o.mesh, 2, centre[2]), "_side": figure.NewSlice(o.mesh, 1, centre[1])}
+	return map[string]*figure.Slice{
+		"": figure.NewSlice(o.mesh, 2, centre[2]), "_side": figure.NewSlice(o.mesh, 1, centre[1]),
+	}
 }
 
 // modePicture colours the modes as their values are coloured, if that tells them apart.
@@ -60,7 +63,8 @@ func (o *Output) modePicture(title string, control []rounding.Mode) figure.Pictu
 		apart = apart && sorted[i]-sorted[i-1] > width/float64(4*len(sorted))
 	}
 	for i, v := range rank {
-		if p.Shades = append(p.Shades, float64(i)/float64(len(rank)-1)); apart {
+		p.Shades = append(p.Shades, float64(i)/float64(len(rank)-1))
+		if apart {
 			p.Shades[i] = (v - sorted[0]) / width
 		}
 	}

@@ -46,13 +46,15 @@ func (o *Output) Names(dim int) []string {
 		return names
 	}
 	for _, name := range pictureNames {
-		if names = append(names, name+".png"); dim == 3 {
+		names = append(names, name+".png")
+		if dim == 3 {
 			names = append(names, name+"_side.png")
 		} else if dim == 1 {
 			names = append(names, name+".svg")
 		}
 	}
-	return append(names, "report.html", "delta.svg", "state_error.svg", "integrality_gap.svg", "violation.svg", "continuous.svg", "continuous.png")
+	return append(names, "report.html", "delta.svg", "state_error.svg", "integrality_gap.svg", "violation.svg",
+		"continuous.svg", "continuous.png")
 }
 
 func modeArray(control []rounding.Mode) mesh.Array {
@@ -90,7 +92,9 @@ func (o *Output) control() *mesh.Array {
 
 // Files returns the files of the result.
 func (o *Output) Files(ctx context.Context) (folder.Files, error) {
-	files := folder.Files{ResultFile: func(w io.Writer) error { return JSON(w, o.Document) }, "levels.csv": o.writeLevels}
+	files := folder.Files{
+		ResultFile: func(w io.Writer) error { return JSON(w, o.Document) }, "levels.csv": o.writeLevels,
+	}
 	if o.Best != nil {
 		var err error
 		if o.arrays, err = o.view(ctx, o.Control); err != nil {

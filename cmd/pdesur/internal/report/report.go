@@ -79,7 +79,10 @@ func (d *Document) tables() (tables [][][]string) {
 	if len(d.Meshes) > 1 {
 		rows := [][]string{{"mesh cells", "iterations", "relaxed", "rounded", "error L2"}}
 		for _, m := range d.Meshes {
-			rows = append(rows, []string{fmt.Sprint(m.Cells), fmt.Sprint(m.Iterations), show("%.7e", &m.Relaxed), show("%.7e", &m.Rounded), show("%.3e", m.StateErrorL2)})
+			rows = append(rows, []string{
+				fmt.Sprint(m.Cells), fmt.Sprint(m.Iterations), show("%.7e", &m.Relaxed), show("%.7e", &m.Rounded),
+				show("%.3e", m.StateErrorL2),
+			})
 		}
 		tables = append(tables, rows)
 	}

@@ -33,7 +33,9 @@ func (f *field) Relax(context.Context, *pdesur.Monitor) (*pdesur.Relaxation, err
 	return &pdesur.Relaxation{Given: true, Weights: func(dst []float64, cells []int32) {
 		clear(dst)
 		for i, cell := range cells {
-			k, _ := slices.BinarySearchFunc(f.order[1:m-1], f.u[cell], func(mode int, v float64) int { return cmp.Compare(values[mode], v) })
+			k, _ := slices.BinarySearchFunc(f.order[1:m-1], f.u[cell], func(mode int, v float64) int {
+				return cmp.Compare(values[mode], v)
+			})
 			low, high := f.order[k], f.order[k+1]
 			share := min(1, max(0, (f.u[cell]-values[low])/(values[high]-values[low])))
 			dst[i*m+low], dst[i*m+high] = 1-share, share
@@ -58,7 +60,8 @@ func newField(a *table.Array, values []float64) (*field, error) {
 		if a.Image {
 			f.u[i] = low + v*(high-low)
 		} else if slack := table.Tolerance * (high - low); v < low-slack || v > high+slack {
-			return nil, fmt.Errorf("row %d has the entry %g, which is not between %g and %g; correct it, or widen --values", 1+i/(len(f.u)/a.Shape[0]), v, low, high)
+			return nil, fmt.Errorf("row %d has the entry %g, which is not between %g and %g; "+
+				"correct it, or widen --values", 1+i/(len(f.u)/a.Shape[0]), v, low, high)
 		}
 	}
 	shape := slices.Clone(a.Shape)
@@ -80,9 +83,11 @@ func (q *Request) roundField(ctx context.Context, a *table.Array) (*Result, erro
 	}
 	switch {
 	case q.Time != "" || q.Columns != nil:
-		return nil, fault.New("--values", "--time and --columns are for tables of weights; remove them to round a field")
+		return nil, fault.New("--values", "--time and --columns are for tables of weights; "+
+			"remove them to round a field")
 	case len(a.Shape) > 3 || q.Suffix == ".png" && len(a.Shape) != 2 || q.Suffix == ".csv" && len(a.Shape) > 2:
-		return nil, fmt.Errorf("the array has the shape %s; a field has up to 3 axes, and 2 for .png or .csv output", a.Describe())
+		return nil, fmt.Errorf("the array has the shape %s; a field has up to 3 axes, and 2 for .png or .csv output",
+			a.Describe())
 	}
 	f, err := newField(a, values)
 	if err != nil {
@@ -100,7 +105,10 @@ func (q *Request) roundField(ctx context.Context, a *table.Array) (*Result, erro
 		return nil, fault.New("--"+rules[0], "rules are for tables of weights in time, and this is a field; remove it")
 	}
 	level := cmp.Or(q.Level, math.MaxInt)
-	solved, err := pdesur.Solve(ctx, f, pdesur.Options{Rounding: options, Order: q.Order, Stop: pdesur.Stop{MinLevel: level, MaxLevel: level}, Finish: pdesur.Finish{Median: q.Median}})
+	solved, err := pdesur.Solve(ctx, f, pdesur.Options{
+		Rounding: options, Order: q.Order, Stop: pdesur.Stop{MinLevel: level, MaxLevel: level},
+		Finish: pdesur.Finish{Median: q.Median},
+	})
 	if err != nil {
 		return nil, err
 	}
@@ -108,7 +116,8 @@ func (q *Request) roundField(ctx context.Context, a *table.Array) (*Result, erro
 	if solved.Best == nil {
 		return r, nil
 	}
-	if r.Cells = solved.Levels[0].Cells; q.Median == 0 {
+	r.Cells = solved.Levels[0].Cells
+	if q.Median == 0 {
 		r.Gap, r.Bound = &solved.Levels[0].IntegralityGap, solved.Levels[0].IntegralityBound
 	}
 	for i, mode := range solved.Control {

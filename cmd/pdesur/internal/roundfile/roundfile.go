@@ -67,7 +67,8 @@ func (r *Result) Reason() string {
 // Round rounds an array. Its errors are those of input.
 func (q *Request) Round(ctx context.Context, a *table.Array) (*Result, error) {
 	if need := 100 * float64(len(a.Values)+len(a.Values)*len(q.Values)/10); need > float64(machine.Memory()) {
-		return nil, fmt.Errorf("rounding %d numbers needs about %s of memory, which is not available", len(a.Values), machine.Size(need))
+		return nil, fmt.Errorf("rounding %d numbers needs about %s of memory, which is not available", len(a.Values),
+			machine.Size(need))
 	}
 	if a.Image || q.Values != nil {
 		return q.roundField(ctx, a)
@@ -77,7 +78,8 @@ func (q *Request) Round(ctx context.Context, a *table.Array) (*Result, error) {
 	case err != nil:
 		return nil, fmt.Errorf("%w; to round it as a field, give --values", err)
 	case q.Level != 0 || q.Order != hilbert.Hilbert || q.Suffix == ".png":
-		return nil, fault.New("--values", "--level, --order and .png output are for fields; give the values to round to")
+		return nil, fault.New("--values", "--level, --order and .png output are for fields; "+
+			"give the values to round to")
 	}
 	w, err := t.Weights(q.Time, q.Columns)
 	if err != nil {
@@ -96,7 +98,8 @@ func (q *Request) roundTable(ctx context.Context, t *table.Weights) (*Result, er
 	}
 	w := rounding.Weights{Modes: len(t.Names), Values: t.Values}
 	for i := 1; i < len(t.Times); i++ {
-		w.Start, w.Volumes = t.Times[0], append(w.Volumes, t.Times[i]-t.Times[i-1])
+		w.Start = t.Times[0]
+		w.Volumes = append(w.Volumes, t.Times[i]-t.Times[i-1])
 	}
 	r, err := rounding.Round(ctx, w, options)
 	if err != nil {
@@ -105,7 +108,8 @@ func (q *Request) roundTable(ctx context.Context, t *table.Weights) (*Result, er
 	if q.Median > 0 {
 		before := slices.Clone(r.Control)
 		for i, mode := range before {
-			r.Control[i] = rounding.Median(slices.Clone(before[max(0, i-q.Median):min(len(before), i+q.Median+1)]), mode, nil)
+			r.Control[i] = rounding.Median(slices.Clone(before[max(0, i-q.Median):min(len(before), i+q.Median+1)]),
+				mode, nil)
 		}
 		r.Gap, r.Bound, r.Switches = w.Gap(r.Control), math.NaN(), options.Rules.Switches(r.Control, w.Modes)
 	}
@@ -130,18 +134,21 @@ func (q *Request) writeTable(out io.Writer, t *table.Weights, control []rounding
 		}
 		return a.WriteNPY(out)
 	}
-	w, row := csv.NewWriter(out), []string{"t"}[:min(1, len(t.Times))]
+	w := csv.NewWriter(out)
+	row := []string{"t"}[:min(1, len(t.Times))]
 	for _, name := range t.Names {
 		row = append(row, table.Cell(name))
 	}
 	row = append(row, "mode")
 	for i := 0; w.Write(row) == nil && i < max(len(control), len(t.Times)); i++ {
 		mode := control[min(i, len(control)-1)]
-		if row = row[:0]; t.Times != nil {
+		row = row[:0]
+		if t.Times != nil {
 			row = append(row, table.Format(&t.Times[i]))
 		}
 		for k := range rounding.Mode(len(t.Names)) {
-			if row = append(row, "0"); k == mode {
+			row = append(row, "0")
+			if k == mode {
 				row[len(row)-1] = "1"
 			}
 		}

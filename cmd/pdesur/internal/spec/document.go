@@ -52,7 +52,8 @@ func load(name string) (*document, error) {
 	case err == nil && (statErr != nil || info.IsDir()):
 		d.builtin, d.dir = true, strings.ToLower(name)
 	case errors.Is(statErr, fs.ErrNotExist) && !strings.ContainsAny(name, `./\`):
-		return nil, fmt.Errorf("%q is neither a file nor a built-in problem; %s", name, text.Hint(name, examples.Names()))
+		return nil, fmt.Errorf("%q is neither a file nor a built-in problem; %s", name,
+			text.Hint(name, examples.Names()))
 	default:
 		if data, err = text.ReadFile(name, maxFileSize); err != nil {
 			return nil, err
@@ -67,14 +68,19 @@ func (d *document) parse(data []byte) error {
 	if err != nil {
 		// Typography is taken as it is where TOML allows it, as in file names.
 		if plain, again := decode(text.Plain(d.source)); again == nil {
-			root, err, d.source = plain, nil, text.Plain(d.source)
+			root = plain
+			err = nil
+			d.source = text.Plain(d.source)
 		}
 	}
 	if syntax := (*toml.DecodeError)(nil); errors.As(err, &syntax) {
 		line, _ := syntax.Position()
 		lines := strings.Split(d.source, "\n")
-		return fmt.Errorf(`%s, line %d: %s, in %.80q; write TOML, with formulas and names in "quotes", file paths in 'single quotes', and a decimal point`,
-			d.name, line, strings.TrimPrefix(err.Error(), "toml: "), strings.TrimSpace(lines[max(0, min(line, len(lines))-1)]))
+		source := strings.TrimSpace(lines[max(0, min(line, len(lines))-1)])
+		const remedy = `write TOML, with formulas and names in "quotes", file paths in 'single quotes', and a ` +
+			`decimal point`
+		return fmt.Errorf("%s, line %d: %s, in %.80q; %s",
+			d.name, line, strings.TrimPrefix(err.Error(), "toml: "), source, remedy)
 	} else if err != nil {
 		return fmt.Errorf("%s: %s", d.name, strings.TrimPrefix(err.Error(), "toml: "))
 	}
@@ -86,7 +92,13 @@ func (d *document) parse(data []byte) error {
 func decode(source string) (map[string]any, error) {
 	depth := 0
 	for _, r := range source {
-		if depth += strings.IndexRune("[", r) - strings.IndexRune("]", r) + strings.IndexRune("{", r) - strings.IndexRune("}", r); depth > maxNesting {
+		switch r {
+		case '[', '{':
+			depth++
+		case ']', '}':
+			depth--
+		}
+		if depth > maxNesting {
 			return nil, fmt.Errorf("brackets are nested more than %d deep", maxNesting)
 		}
 	}
@@ -144,7 +156,9 @@ func (d *document) keys(path string, table map[string]any) []string {
 		}
 		return len(d.source)
 	}
-	return slices.SortedFunc(maps.Keys(table), func(a, b string) int { return cmp.Or(offset(a)-offset(b), strings.Compare(a, b)) })
+	return slices.SortedFunc(maps.Keys(table), func(a, b string) int {
+		return cmp.Or(offset(a)-offset(b), strings.Compare(a, b))
+	})
 }
 
 func (d *document) overridden(key string) bool {
@@ -200,13 +214,15 @@ func (d *document) override(assignment string) error {
 			if last {
 				d.assign(container, key, part, value)
 			} else if container[part] == nil {
-				container[part], d.set = map[string]any{}, append(d.set, join(key, part))
+				container[part] = map[string]any{}
+				d.set = append(d.set, join(key, part))
 			}
 			node, key = container[part], join(key, part)
 		case []any:
 			n, err := strconv.Atoi(part)
 			if err != nil || n < 0 || n >= len(container) {
-				return fmt.Errorf("--set %q: %s is a list with %d entries; follow it by a number from 0", assignment, key, len(container))
+				return fmt.Errorf("--set %q: %s is a list with %d entries; follow it by a number from 0", assignment,
+					key, len(container))
 			}
 			if last {
 				container[n] = value
@@ -221,12 +237,17 @@ func (d *document) override(assignment string) error {
 }
 
 func (d *document) assign(table map[string]any, path, key string, value any) {
-	if table[key] = value; value == "" {
+	table[key] = value
+	if value == "" {
 		delete(table, key)
 		return
 	}
+	section, _, _ := strings.Cut(path, ".")
+	if !slices.Contains([]string{"domain", "equation", "boundary"}, section) {
+		return
+	}
 	for _, rival := range rivals[key] {
-		if section, _, _ := strings.Cut(path, "."); !slices.Contains(d.set, join(path, rival)) && slices.Contains([]string{"domain", "equation", "boundary"}, section) {
+		if !slices.Contains(d.set, join(path, rival)) {
 			delete(table, rival)
 		}
 	}
@@ -238,7 +259,9 @@ func (d *document) readFile(key, name string) ([]byte, error) {
 	if embedded, ok := strings.CutPrefix(name, Builtin); ok {
 		return examples.File(embedded)
 	}
-	if _, err := os.Stat(name); filepath.IsAbs(name) || d.overridden(key) && (err == nil || d.builtin && !slices.Contains(examples.Files(d.dir), path.Join(d.dir, name))) {
+	_, missing := os.Stat(name)
+	notEmbedded := d.builtin && !slices.Contains(examples.Files(d.dir), path.Join(d.dir, name))
+	if filepath.IsAbs(name) || d.overridden(key) && (missing == nil || notEmbedded) {
 		return text.ReadFile(name, machine.FileLimit())
 	}
 	if d.builtin {

@@ -53,7 +53,9 @@ func (r *reader) readDomain(need func(size) float64) {
 	} else {
 		domain.table("box level cells mesh refine max_level")
 	}
-	s, intervals, blamed := size{}, [][2]float64(nil), domain.get("refine")
+	s := size{}
+	intervals := [][2]float64(nil)
+	blamed := domain.get("refine")
 	if domain.get("mesh").given() {
 		s = r.readMesh(domain)
 	} else {
@@ -66,7 +68,8 @@ func (r *reader) readDomain(need func(size) float64) {
 	}
 	if limit := domain.get("max_level"); limit.given() {
 		r.options.Stop.Refinements = max(0, limit.integer(0)-level)
-		if r.memory = 1.3 * need(s.refined(refine+r.options.Stop.Refinements)); r.options.Stop.Refinements > 0 {
+		r.memory = 1.3 * need(s.refined(refine+r.options.Stop.Refinements))
+		if r.options.Stop.Refinements > 0 {
 			blamed = limit
 		}
 	}
@@ -135,7 +138,8 @@ func (r *reader) readBox(domain item, inTime bool) (s size, intervals [][2]float
 	s = size{dim: len(intervals), nodes: 1, cells: 1}
 	level, cells := domain.get("level"), domain.get("cells")
 	counts := cells.list()
-	if blamed = cells; !cells.given() {
+	blamed = cells
+	if !cells.given() {
 		blamed = level.required("level = 7, or cells = [300, 100]")
 	} else if level.given() || len(counts) != 1 && len(counts) != s.dim {
 		cells.fail("give either level, or cells with one number or one for each of the %d axes", s.dim)
@@ -145,7 +149,9 @@ func (r *reader) readBox(domain item, inTime bool) (s size, intervals [][2]float
 		if len(counts) > 0 {
 			n = float64(counts[min(a, len(counts)-1)].integer(1))
 		}
-		s.shape, s.nodes, s.cells = append(s.shape, int(min(n, 1e15))), s.nodes*(n+1), s.cells*n
+		s.shape = append(s.shape, int(min(n, 1e15)))
+		s.nodes = s.nodes * (n + 1)
+		s.cells = s.cells * n
 	}
 	return s, intervals, blamed
 }

@@ -91,7 +91,8 @@ var unsafeInName = regexp.MustCompile(`[^\pL\pN._-]`)
 // copy that goes with a result.
 func (it item) input(key string) (name string, data []byte) {
 	file := it.get(key).required(key + ` = "name"`)
-	if name = file.text(); it.err != nil {
+	name = file.text()
+	if it.err != nil {
 		return name, nil
 	}
 	data, err := it.readFile(file.key, name)
@@ -108,7 +109,8 @@ func (it item) input(key string) (name string, data []byte) {
 func (it item) fileField() mesh.Field {
 	name, data := it.table("file scale offset at column").input("file")
 	scale, offset := it.get("scale").number(1), it.get("offset").number(0)
-	at, column := it.get("at").automatic("cells nodes"), it.get("column")
+	at := it.get("at").automatic("cells nodes")
+	column := it.get("column")
 	if it.err != nil {
 		return nil
 	}
@@ -152,27 +154,33 @@ func (r *reader) place(a *table.Array, at string) (mesh.Field, error) {
 	m, flat := r.mesh, slices.Max(a.Shape) == len(a.Values)
 	if m.Shape() == nil && !a.Image {
 		for _, on := range []*mesh.Mesh{m, r.unrefined} {
-			nodes, cells := len(a.Values) == on.Count(mesh.Nodes) && at != "cells", len(a.Values) == on.Count(mesh.Cells) && at != "nodes"
+			nodes := len(a.Values) == on.Count(mesh.Nodes) && at != "cells"
+			cells := len(a.Values) == on.Count(mesh.Cells) && at != "nodes"
 			switch {
 			case !flat:
 			case nodes && cells:
-				return nil, fmt.Errorf(`the mesh has %d nodes and as many cells; add at = "nodes" or at = "cells"`, len(a.Values))
+				return nil, fmt.Errorf(`the mesh has %d nodes and as many cells; add at = "nodes" or at = "cells"`,
+					len(a.Values))
 			case nodes:
 				return mesh.Data{Mesh: on, At: mesh.Nodes, Values: a.Values}, nil
 			case cells:
 				return mesh.Data{Mesh: on, At: mesh.Cells, Values: a.Values}, nil
 			}
 		}
-		return nil, fmt.Errorf("the data has the shape %s; give one value for each of the mesh's %d nodes or %d cells", a.Describe(), m.Count(mesh.Nodes), m.Count(mesh.Cells))
+		return nil, fmt.Errorf("the data has the shape %s; give one value for each of the mesh's %d nodes or %d cells",
+			a.Describe(), m.Count(mesh.Nodes), m.Count(mesh.Cells))
 	}
 	raster := mesh.Raster{Shape: slices.Clone(a.Shape), At: mesh.Cells, Values: a.Values}
-	if slices.Reverse(raster.Shape); flat && m.Dim() == 1 {
+	slices.Reverse(raster.Shape)
+	if flat && m.Dim() == 1 {
 		raster.Shape = []int{len(a.Values)}
 	}
 	if len(raster.Shape) != m.Dim() || flat && m.Dim() > 1 && a.Text != nil && !slices.Equal(raster.Shape, m.Shape()) {
-		return nil, fmt.Errorf("the data has the shape %s; this domain needs the shape %s", a.Describe(), []string{1: "(n,): one column", 2: "(ny, nx)", 3: "(nz, ny, nx)"}[m.Dim()])
+		return nil, fmt.Errorf("the data has the shape %s; this domain needs the shape %s", a.Describe(),
+			[]string{1: "(n,): one column", 2: "(ny, nx)", 3: "(nz, ny, nx)"}[m.Dim()])
 	}
-	if at == "nodes" || at == "" && !a.Image && slices.EqualFunc(raster.Shape, m.Shape(), func(n, cells int) bool { return n == cells+1 }) {
+	if at == "nodes" || at == "" && !a.Image &&
+		slices.EqualFunc(raster.Shape, m.Shape(), func(n, cells int) bool { return n == cells+1 }) {
 		raster.At = mesh.Nodes
 	}
 	return raster, nil

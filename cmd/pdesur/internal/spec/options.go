@@ -21,21 +21,31 @@ const RuleKeys = "method max_switches min_up min_down max_up total_up strict_end
 func (r *reader) readRelaxation(extra string) model.Relaxation {
 	it := r.top().get("relaxation").table("solver tolerance max_iterations weights " + extra)
 	return model.Relaxation{
-		Plain: it.get("cost").choice("tight plain") == "plain", Solver: model.Solver(it.get("solver").automatic("lbfgsb newton")),
-		Tolerance: it.get("tolerance").positive(), MaxIterations: it.get("max_iterations").integer(1), Weights: it.get("weights").fields(),
+		Plain:     it.get("cost").choice("tight plain") == "plain",
+		Solver:    model.Solver(it.get("solver").automatic("lbfgsb newton")),
+		Tolerance: it.get("tolerance").positive(), MaxIterations: it.get("max_iterations").integer(1),
+		Weights: it.get("weights").fields(),
 	}
 }
 
 func (r *reader) readRounding() {
-	it := r.top().get("rounding").table(RuleKeys + " order delta_max delta_rel violation_max min_level max_level median polish perimeter")
+	it := r.top().get("rounding").table(RuleKeys +
+		" order delta_max delta_rel violation_max min_level max_level median polish perimeter")
 	o := &r.options
 	o.Rounding = it.rules()
 	o.Order, _ = hilbert.ParseOrder(it.get("order").choice("hilbert rows snake morton"))
-	o.Stop.DeltaMax, o.Stop.DeltaRel, o.Stop.ViolationMax = it.get("delta_max").positive(), it.get("delta_rel").positive(), it.get("violation_max").positive()
-	o.Stop.MinLevel, o.Stop.MaxLevel = it.get("min_level").integer(1), it.get("max_level").integer(1)
-	o.Finish = pdesur.Finish{Median: it.get("median").integer(0), Polish: it.get("polish").boolean(), Perimeter: it.get("perimeter").nonNegative()}
+	o.Stop.DeltaMax = it.get("delta_max").positive()
+	o.Stop.DeltaRel = it.get("delta_rel").positive()
+	o.Stop.ViolationMax = it.get("violation_max").positive()
+	o.Stop.MinLevel = it.get("min_level").integer(1)
+	o.Stop.MaxLevel = it.get("max_level").integer(1)
+	o.Finish = pdesur.Finish{
+		Median: it.get("median").integer(0), Polish: it.get("polish").boolean(),
+		Perimeter: it.get("perimeter").nonNegative(),
+	}
 	if o.Finish.Median > MaxMedian {
-		it.get("median").fail("the radius is %d, and the limit is %d; round on a coarser grid with max_level", o.Finish.Median, MaxMedian)
+		it.get("median").fail("the radius is %d, and the limit is %d; round on a coarser grid with max_level",
+			o.Finish.Median, MaxMedian)
 	}
 }
 
@@ -51,7 +61,8 @@ func Rules(flags map[string][]string, modeNames []string) (rounding.Options, err
 		for _, v := range values {
 			list = append(list, v)
 		}
-		if root[key] = list; len(list) == 1 {
+		root[key] = list
+		if len(list) == 1 {
 			root[key] = list[0]
 		}
 	}
@@ -73,16 +84,21 @@ func (it item) rules() (o rounding.Options) {
 	}
 	for _, entry := range it.get("forbid").list() {
 		parts := entry.parts(3, "MODE:FROM:TO")
-		rules.Forbid = append(rules.Forbid, rounding.Barred{Mode: parts[0].mode(), From: parts[1].number(0), To: parts[2].number(0)})
+		rules.Forbid = append(rules.Forbid, rounding.Barred{
+			Mode: parts[0].mode(), From: parts[1].number(0), To: parts[2].number(0),
+		})
 	}
 	for _, entry := range it.get("forbid_switch").list() {
 		parts := entry.parts(2, "FROM:TO")
 		rules.ForbidSwitch = append(rules.ForbidSwitch, [2]rounding.Mode{parts[0].mode(), parts[1].mode()})
 	}
-	o.OnCost, o.OffCost, o.Scale = it.get("on_cost").numbers(), it.get("off_cost").numbers(), it.get("scale").positive()
+	o.OnCost = it.get("on_cost").numbers()
+	o.OffCost = it.get("off_cost").numbers()
+	o.Scale = it.get("scale").positive()
 	o.TimeLimit = it.get("time_limit").duration()
 	method := it.get("method")
-	switch o.Method, _ = rounding.ParseMethod(method.choice("sur-vc sur nfr dwell cia scarp")); {
+	o.Method, _ = rounding.ParseMethod(method.choice("sur-vc sur nfr dwell cia scarp"))
+	switch {
 	case method.given():
 	case o.OnCost != nil || o.OffCost != nil || o.Scale != 0:
 		o.Method = rounding.SCARP
@@ -116,7 +132,8 @@ func (it item) mode() rounding.Mode {
 		n = slices.Index(it.modeNames, name)
 	}
 	if n < 0 || n >= len(it.modeNames) {
-		it.fail("there is no mode %q; give a number from 0 to %d, or one of the names %q", name, len(it.modeNames)-1, it.modeNames[:min(20, len(it.modeNames))])
+		it.fail("there is no mode %q; give a number from 0 to %d, or one of the names %q", name, len(it.modeNames)-1,
+			it.modeNames[:min(20, len(it.modeNames))])
 	}
 	return rounding.Mode(n)
 }

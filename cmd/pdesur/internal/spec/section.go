@@ -124,7 +124,8 @@ func (it item) formula(variables ...string) *formula.Expr {
 		return formula.Number(map[bool]float64{true: 1}[v])
 	case string:
 		e, err := formula.Parse(v, it.scope)
-		if it.blame(err); err == nil && it.usesOnly(e, variables) {
+		it.blame(err)
+		if err == nil && it.usesOnly(e, variables) {
 			return e
 		}
 	default:
@@ -135,7 +136,8 @@ func (it item) formula(variables ...string) *formula.Expr {
 
 func (it item) usesOnly(e *formula.Expr, variables []string) bool {
 	for _, name := range e.Variables() {
-		if group, ok := strings.CutPrefix(name, formula.GroupPrefix); ok && !slices.Contains(variables, formula.GroupPrefix) {
+		if group, ok := strings.CutPrefix(name, formula.GroupPrefix); ok &&
+			!slices.Contains(variables, formula.GroupPrefix) {
 			it.fail("this cannot depend on the group %q; give a constant", group)
 			return false
 		} else if !ok && !slices.Contains(variables, name) {

@@ -30,11 +30,14 @@ func (r *reader) readControl(withValues bool) (c model.Control) {
 		return c
 	}
 	for i, entry := range values.list() {
-		if r.modeNames = append(r.modeNames, fmt.Sprintf("%.40v", fmt.Sprint(entry.value))); !entry.constant() {
+		r.modeNames = append(r.modeNames, fmt.Sprintf("%.40v", fmt.Sprint(entry.value)))
+		if !entry.constant() {
 			r.modeNames[i] = fmt.Sprintf("field %d", i)
 		}
 	}
-	if c.Region, c.Allowed = it.get("region").field(), it.get("allowed").fields(); withValues {
+	c.Region = it.get("region").field()
+	c.Allowed = it.get("allowed").fields()
+	if withValues {
 		c.Values = values.fields()
 	}
 	return c
@@ -53,7 +56,9 @@ func (it item) constant() bool {
 // controlBytes estimates the memory a cell for the relaxation and the rounding.
 func (r *reader) controlBytes() float64 {
 	top := r.top()
-	values, relaxation, grids := top.get("control").get("values").list(), top.get("relaxation"), top.get("rounding")
+	values := top.get("control").get("values").list()
+	relaxation := top.get("relaxation")
+	grids := top.get("rounding")
 	modes, bytes := float64(len(values)), 64.0
 	if relaxation.get("cost").choice("tight plain") == "plain" {
 		bytes += 40
@@ -75,7 +80,10 @@ func (r *reader) controlBytes() float64 {
 
 func (r *reader) readObjective(extra string) model.Objective {
 	it := r.top().get("objective").table("target region l2 l1 " + extra)
-	return model.Objective{Target: it.get("target").field(), Region: it.get("region").field(), L2: it.get("l2").nonNegative(), L1: it.get("l1").nonNegative()}
+	return model.Objective{
+		Target: it.get("target").field(), Region: it.get("region").field(), L2: it.get("l2").nonNegative(),
+		L1: it.get("l1").nonNegative(),
+	}
 }
 
 func (r *reader) readElliptic() {
@@ -90,8 +98,11 @@ func (r *reader) readElliptic() {
 		return
 	}
 	c := elliptic.Config{
-		Mesh: r.mesh, Control: r.readControl(scalars == nil), Objective: r.readObjective("extra"), Relaxation: r.readRelaxation("cost"),
-		Equation: fem.Equation{Diffusion: equation.get("diffusion").field(), Reaction: equation.get("reaction").field(), Solver: solver},
+		Mesh: r.mesh, Control: r.readControl(scalars == nil), Objective: r.readObjective("extra"),
+		Relaxation: r.readRelaxation("cost"),
+		Equation: fem.Equation{
+			Diffusion: equation.get("diffusion").field(), Reaction: equation.get("reaction").field(), Solver: solver,
+		},
 	}
 	for _, name := range top.get("boundary").names() {
 		c.Equation.Boundaries = append(c.Equation.Boundaries, top.get("boundary").get(name).boundary(name))
@@ -99,7 +110,8 @@ func (r *reader) readElliptic() {
 	if scalars != nil {
 		c.Continuous = r.readContinuous(scalars)
 	} else if c.Equation.Source = equation.get("source").field(); top.get("objective").get("extra").given() {
-		top.get("objective").get("extra").fail("this is a function of continuous controls, and there are none; add [continuous], or remove it")
+		top.get("objective").get("extra").fail("this is a function of continuous controls, and there are none; " +
+			"add [continuous], or remove it")
 	}
 	r.build = func(ctx context.Context) (model.Problem, error) { return elliptic.New(ctx, c) }
 }
@@ -107,7 +119,9 @@ func (r *reader) readElliptic() {
 func (r *reader) ellipticBytes(s size, solver fem.Solver) float64 {
 	top := r.top()
 	equation, boundary := top.get("equation"), top.get("boundary")
-	natural := slices.ContainsFunc(boundary.names(), func(name string) bool { return !boundary.get(name).get("dirichlet").given() })
+	natural := slices.ContainsFunc(boundary.names(), func(name string) bool {
+		return !boundary.get(name).get("dirichlet").given()
+	})
 	bytes := 24 * s.nodes
 	if top.get("objective").get("region").given() {
 		bytes += 250 * float64(s.dim-1) * s.nodes
@@ -124,7 +138,10 @@ func (r *reader) ellipticBytes(s size, solver fem.Solver) float64 {
 
 func (it item) boundary(name string) fem.Boundary {
 	it.table("where dirichlet neumann robin")
-	b := fem.Boundary{Name: name, Where: it.get("where").field(), Dirichlet: it.get("dirichlet").field(), Neumann: it.get("neumann").field(), Robin: it.get("robin").field()}
+	b := fem.Boundary{
+		Name: name, Where: it.get("where").field(), Dirichlet: it.get("dirichlet").field(),
+		Neumann: it.get("neumann").field(), Robin: it.get("robin").field(),
+	}
 	switch {
 	case b.Dirichlet == nil && b.Neumann == nil && b.Robin == nil:
 		it.fail("this has no condition; give dirichlet, or neumann and/or robin")
@@ -204,18 +221,22 @@ func (r *reader) readHelmholtz() {
 	}
 	waves := len(c.Wavenumbers) * len(c.Angles)
 	if waves > maxWaves {
-		equation.fail("there are %d pairs of a wave number and an angle, and the limit is %d; use fewer", waves, maxWaves)
+		equation.fail("there are %d pairs of a wave number and an angle, and the limit is %d; use fewer", waves,
+			maxWaves)
 	}
 	r.readDomain(func(s size) float64 {
 		if c.PML {
 			s.nodes = math.Pow(1.4*math.Pow(s.nodes, 1/float64(s.dim))+16, float64(s.dim))
 		}
-		return s.cells*r.controlBytes() + 16*s.factorEntries() + s.nodes*float64((s.dim-1)*(2400+120*len(c.Wavenumbers))+48*waves)
+		return s.cells*r.controlBytes() + 16*s.factorEntries() +
+			s.nodes*float64((s.dim-1)*(2400+120*len(c.Wavenumbers))+48*waves)
 	})
 	if r.err != nil {
 		return
 	}
-	c.Mesh, c.Control, c.Relaxation = r.mesh, r.readControl(true), r.readRelaxation("")
+	c.Mesh = r.mesh
+	c.Control = r.readControl(true)
+	c.Relaxation = r.readRelaxation("")
 	c.Hidden = r.top().get("objective").table("region").get("region").field()
 	r.build = func(ctx context.Context) (model.Problem, error) { return helmholtz.New(ctx, c) }
 }

@@ -69,8 +69,10 @@ var models = map[string]struct {
 
 // homes says in which section a key belongs that is often put in another.
 var homes = map[string]string{
-	"level": "domain", "box": "domain", "values": "control", "target": "objective", "l1": "objective", "l2": "objective",
-	"tolerance": "relaxation", "cost": "relaxation", "method": "rounding", "delta_max": "rounding", "delta_rel": "rounding",
+	"level": "domain", "box": "domain", "values": "control",
+	"target": "objective", "l1": "objective", "l2": "objective",
+	"tolerance": "relaxation", "cost": "relaxation",
+	"method": "rounding", "delta_max": "rounding", "delta_rel": "rounding",
 }
 
 func (it item) elsewhere(name string) string {
@@ -112,11 +114,13 @@ func (d *document) read(available float64) (*Spec, error) {
 	r := &reader{document: d, available: available, inputs: map[string][]byte{}}
 	top := r.top()
 	if format := top.get("format"); format.integer(1) > Format {
-		format.fail("this file has format %d, and this version of pdesur reads format %d; install a newer one", format.integer(1), Format)
+		format.fail("this file has format %d, and this version of pdesur reads format %d; install a newer one",
+			format.integer(1), Format)
 	}
 	name := top.get("model").choice("elliptic helmholtz switched filter")
 	top.table("format model constants domain " + models[name].sections + " objective relaxation rounding")
-	if top.get("model").required(`model = "elliptic"`); r.err == nil {
+	top.get("model").required(`model = "elliptic"`)
+	if r.err == nil {
 		models[name].read(r)
 	}
 	if r.err == nil {
@@ -229,10 +233,12 @@ func (r *reader) controlField(flag, source string) (mesh.Field, error) {
 		f, err = r.place(a, "cells")
 	}
 	// Resampling would score another control than the one given.
-	if raster, ok := f.(mesh.Raster); ok && r.mesh.Shape() != nil && !slices.EqualFunc(raster.Shape, r.mesh.Shape(), func(n, cells int) bool { return cells%n == 0 }) {
+	if raster, ok := f.(mesh.Raster); ok && r.mesh.Shape() != nil &&
+		!slices.EqualFunc(raster.Shape, r.mesh.Shape(), func(n, cells int) bool { return cells%n == 0 }) {
 		want := table.Array{Shape: r.mesh.Shape()}
 		slices.Reverse(want.Shape)
-		err = fmt.Errorf("the control has the shape %s; give the shape %s, or one that divides it", a.Describe(), want.Describe())
+		err = fmt.Errorf("the control has the shape %s; give the shape %s, or one that divides it", a.Describe(),
+			want.Describe())
 	}
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", source, err)

@@ -15,7 +15,8 @@ import (
 
 // function compiles formulas in t and the named variables, with their derivatives.
 func function(names []string, outputs ...*formula.Expr) switched.Func {
-	inputs, all := append([]string{"t"}, names...), slices.Clone(outputs)
+	inputs := append([]string{"t"}, names...)
+	all := slices.Clone(outputs)
 	if slices.Contains(names, "t") {
 		inputs[0] = ""
 	}
@@ -41,7 +42,10 @@ func (r *reader) readFilter() {
 	if r.err != nil {
 		return
 	}
-	c := filter.Config{Mesh: r.mesh, Control: r.readControl(true), Objective: r.readObjective(""), Relaxation: r.readRelaxation("cost")}
+	c := filter.Config{
+		Mesh: r.mesh, Control: r.readControl(true), Objective: r.readObjective(""),
+		Relaxation: r.readRelaxation("cost"),
+	}
 	equation := r.top().get("equation").table("step_response kernel")
 	for key, dst := range map[string]*func(float64) float64{"kernel": &c.Kernel, "step_response": &c.StepResponse} {
 		if it := equation.get(key); it.given() {
@@ -73,7 +77,10 @@ func (s *system) constraints(it item) (list []switched.Constraint) {
 		conditions, err := formula.ParseConditions(entry.text(), it.scope)
 		entry.blame(err)
 		for _, c := range conditions {
-			list = append(list, switched.Constraint{Name: fmt.Sprintf("%.80q (%s)", entry.text(), entry.key), Slack: function(s.names, c.Slack), Equality: c.Equality})
+			list = append(list, switched.Constraint{
+				Name: fmt.Sprintf("%.80q (%s)", entry.text(), entry.key), Slack: function(s.names, c.Slack),
+				Equality: c.Equality,
+			})
 		}
 	}
 	if len(list) > switched.MaxVariables {
@@ -93,26 +100,36 @@ func (s *system) mode(it item, number int) switched.Mode {
 		}
 		outputs = append(outputs, rates.get(state).formula(append([]string{"t"}, s.names...)...))
 	}
-	return switched.Mode{Name: name, Rates: function(s.names, outputs...), Running: s.scalar(it.get("running")), Require: s.constraints(it.get("require"))}
+	return switched.Mode{
+		Name: name, Rates: function(s.names, outputs...), Running: s.scalar(it.get("running")),
+		Require: s.constraints(it.get("require")),
+	}
 }
 
 func (r *reader) readSwitched() {
 	top := r.top()
 	s := &system{states: r.variableNames("states", []string{"t", "time", "mode"})}
-	continuous, modes := r.variableNames("continuous", append([]string{"t", "time", "mode"}, s.states...)), top.get("mode").list()
-	s.names, r.coordinates = slices.Concat(s.states, continuous), []string{"t"}
-	if top.get("states").required("[states] with a line x = 1 for each"); len(modes) < 2 || len(s.names)+len(modes) > switched.MaxVariables {
-		top.get("mode").fail("give at least two [[mode]] tables, and at most %d modes, states and continuous controls together", switched.MaxVariables)
+	continuous := r.variableNames("continuous", append([]string{"t", "time", "mode"}, s.states...))
+	modes := top.get("mode").list()
+	s.names = slices.Concat(s.states, continuous)
+	r.coordinates = []string{"t"}
+	top.get("states").required("[states] with a line x = 1 for each")
+	if len(modes) < 2 || len(s.names)+len(modes) > switched.MaxVariables {
+		top.get("mode").fail("give at least two [[mode]] tables, and at most %d modes, states and continuous "+
+			"controls together", switched.MaxVariables)
 	}
-	if r.readConstants(append([]string{"t"}, s.names...)...); r.err != nil {
+	r.readConstants(append([]string{"t"}, s.names...)...)
+	if r.err != nil {
 		return
 	}
-	objective, constraints := top.get("objective").table("running final"), top.get("constraints").table("path final")
+	objective := top.get("objective").table("running final")
+	constraints := top.get("constraints").table("path final")
 	equation := top.get("equation").table("integrator tolerance")
 	c := switched.Config{
 		Running: s.scalar(objective.get("running")), Final: s.scalar(objective.get("final")),
 		Path: s.constraints(constraints.get("path")), AtEnd: s.constraints(constraints.get("final")),
-		Integrator: switched.Integrator(equation.get("integrator").automatic("explicit implicit")), IntegrationError: equation.get("tolerance").positive(),
+		Integrator:       switched.Integrator(equation.get("integrator").automatic("explicit implicit")),
+		IntegrationError: equation.get("tolerance").positive(),
 	}
 	for _, name := range s.states {
 		c.States = append(c.States, switched.State{Name: name, Initial: top.get("states").get(name).number(0)})
@@ -127,10 +144,13 @@ func (r *reader) readSwitched() {
 		if slices.Contains(r.modeNames, mode.Name) {
 			it.get("name").fail("two modes are named %q; rename one", mode.Name)
 		}
-		c.Modes, r.modeNames, outputs = append(c.Modes, mode), append(r.modeNames, mode.Name), outputs+4*len(mode.Require)
+		c.Modes = append(c.Modes, mode)
+		r.modeNames = append(r.modeNames, mode.Name)
+		outputs = outputs + 4*len(mode.Require)
 	}
 	width := len(s.names) + len(modes)
-	if r.readDomain(func(z size) float64 { return z.cells * 16 * float64((width+4)*(outputs+2*width)) }); r.err != nil {
+	r.readDomain(func(z size) float64 { return z.cells * 16 * float64((width+4)*(outputs+2*width)) })
+	if r.err != nil {
 		return
 	}
 	c.Mesh, c.Relaxation = r.mesh, r.readRelaxation("constraints")

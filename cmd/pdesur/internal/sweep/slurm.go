@@ -69,7 +69,8 @@ func (s *Sweep) script(dir string, runs []*run) []byte {
 	for i, r := range runs {
 		script = fmt.Appendf(script, "%d) exec %s", i, shellQuote(s.Executable))
 		for k, argument := range s.arguments(r) {
-			if script = append(script, " "+shellQuote(argument)...); k == 0 {
+			script = append(script, " "+shellQuote(argument)...)
+			if k == 0 {
 				script = append(script, ` --threads="${SLURM_CPUS_PER_TASK:-1}"`...)
 			}
 		}
@@ -83,7 +84,8 @@ func (s *Sweep) Submit(ctx context.Context, out *folder.Folder, o Slurm) error {
 	tasks := map[string]string{}
 	if data, err := os.ReadFile(out.Join(jobsFile)); err == nil {
 		if err := json.Unmarshal(data, &tasks); err != nil {
-			return fault.New("--out", "%s is damaged; remove it once the sweep's jobs have left the queue", out.Join(jobsFile))
+			return fault.New("--out", "%s is damaged; remove it once the sweep's jobs have left the queue",
+				out.Join(jobsFile))
 		}
 	}
 	if _, err := s.poll(ctx, out, tasks); err != nil {
@@ -103,13 +105,16 @@ func (s *Sweep) Submit(ctx context.Context, out *folder.Folder, o Slurm) error {
 		}
 		// A job that was submitted has to be recorded, so this is not interrupted.
 		answer, err := slurmCommand(context.WithoutCancel(ctx), out.Join("slurm"), "sbatch", slices.Concat(
-			[]string{"--parsable", "--job-name=pdesur", "--output=%A_%a.log", fmt.Sprintf("--array=0-%d", len(runs)-1)}, o.Options, []string{name})...)
+			[]string{"--parsable", "--job-name=pdesur", "--output=%A_%a.log",
+				fmt.Sprintf("--array=0-%d", len(runs)-1)}, o.Options, []string{name})...)
 		if err != nil {
 			return err
 		}
 		job, _, _ := strings.Cut(answer[strings.LastIndex(strings.TrimSpace(answer), "\n")+1:], ";")
 		for i, r := range runs {
-			tasks[r.folder], r.queued, r.failure = fmt.Sprintf("%s_%d", strings.TrimSpace(job), i), true, ""
+			tasks[r.folder] = fmt.Sprintf("%s_%d", strings.TrimSpace(job), i)
+			r.queued = true
+			r.failure = ""
 		}
 		record, _ := json.Marshal(tasks) // strings always encode
 		if err := cmp.Or(out.Write(folder.Files{jobsFile: folder.Bytes(record)}, "", nil), ctx.Err()); err != nil {
@@ -128,7 +133,8 @@ func (s *Sweep) wait(ctx context.Context, out *folder.Folder, tasks map[string]s
 		case <-time.After(pause):
 		}
 		queued, err := s.poll(ctx, out, tasks)
-		if failures++; err == nil {
+		failures++
+		if err == nil {
 			failures, wanted = 0, queued > 0
 		} else if failures == 5 { // a busy controller may miss a few calls
 			return err
@@ -154,11 +160,13 @@ func (s *Sweep) poll(ctx context.Context, out *folder.Folder, tasks map[string]s
 	s.collect()
 	for _, r := range s.runs {
 		task, submitted := tasks[r.folder]
-		if r.queued = active[task]; r.queued {
+		r.queued = active[task]
+		if r.queued {
 			queued++
 		} else if submitted && !r.finished() {
 			log, _ := os.ReadFile(out.Join("slurm/" + task + ".log"))
-			r.failure = lastMessage(string(log), "task "+task+" left the queue without a result, as when it is cancelled; call the sweep again")
+			r.failure = lastMessage(string(log),
+				"task "+task+" left the queue without a result, as when it is cancelled; call the sweep again")
 		}
 	}
 	return queued, nil

@@ -27,8 +27,12 @@ var figures = []string{"objective", "lower_bound", "gap", "seconds", "perimeter"
 func (r *run) figures() []*float64 {
 	values := make([]*float64, len(figures))
 	if d := r.result; d != nil {
-		if values[1], values[3] = d.LowerBound, &d.Seconds; d.Best != nil {
-			values[0], values[2], values[4], values[5] = &d.Best.Objective, d.Best.Gap, &d.Best.Perimeter, d.Best.Violation
+		values[1], values[3] = d.LowerBound, &d.Seconds
+		if d.Best != nil {
+			values[0] = &d.Best.Objective
+			values[2] = d.Best.Gap
+			values[4] = &d.Best.Perimeter
+			values[5] = d.Best.Violation
 		}
 	}
 	return values
@@ -38,7 +42,8 @@ func (r *run) figures() []*float64 {
 func (s *Sweep) rows(format func(*float64) string) [][]string {
 	rows := [][]string{slices.Concat(s.keys, []string{"status"}, figures, []string{"folder", "reason"})}
 	for _, r := range s.runs {
-		row, reason := append(slices.Clone(r.values), r.status()), r.failure
+		row := append(slices.Clone(r.values), r.status())
+		reason := r.failure
 		for _, v := range r.figures() {
 			row = append(row, format(v))
 		}
@@ -61,7 +66,8 @@ func short(v *float64) string {
 func (s *Sweep) Text() string {
 	rows, reasons := s.rows(short), ""
 	for i, row := range rows {
-		if rows[i] = row[:len(s.keys)+5]; row[len(s.keys)] == "failed" {
+		rows[i] = row[:len(s.keys)+5]
+		if row[len(s.keys)] == "failed" {
 			reasons += fmt.Sprintf("%s failed: %s\n", strings.Join(row[:len(s.keys)], ", "), row[len(row)-1])
 		}
 	}
@@ -107,7 +113,9 @@ func (s *Sweep) chart(index int) *figure.Chart {
 	}) {
 		along++
 	}
-	c := &figure.Chart{Title: figures[index], X: append(slices.Clone(s.keys), "row of the table")[along], Y: figures[index]}
+	c := &figure.Chart{
+		Title: figures[index], X: append(slices.Clone(s.keys), "row of the table")[along], Y: figures[index],
+	}
 	curves := map[string]int{}
 	var xs, ys []float64
 	for row, r := range s.runs {
@@ -120,11 +128,15 @@ func (s *Sweep) chart(index int) *figure.Chart {
 			name = strings.Join(slices.Delete(slices.Clone(r.values), along, along+1), ", ")
 		}
 		if _, known := curves[name]; !known {
-			curves[name], c.Series = len(c.Series), append(c.Series, figure.Series{Name: name, Colour: len(c.Series), Marks: true})
+			curves[name] = len(c.Series)
+			c.Series = append(c.Series, figure.Series{Name: name, Colour: len(c.Series), Marks: true})
 		}
 		series := &c.Series[curves[name]]
 		at, _ := slices.BinarySearch(series.X, x)
-		series.X, series.Y, xs, ys = slices.Insert(series.X, at, x), slices.Insert(series.Y, at, *y), append(xs, x), append(ys, *y)
+		series.X = slices.Insert(series.X, at, x)
+		series.Y = slices.Insert(series.Y, at, *y)
+		xs = append(xs, x)
+		ys = append(ys, *y)
 	}
 	wide := func(v []float64) bool { return v != nil && slices.Min(v) > 0 && slices.Max(v) >= 50*slices.Min(v) }
 	c.LogX, c.LogY = wide(xs), wide(ys)

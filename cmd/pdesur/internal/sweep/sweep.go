@@ -69,7 +69,8 @@ func splitList(list string) (values []string) {
 		case strings.ContainsRune(")]}", r):
 			depth--
 		case r == ',' && (depth <= 0 || i == len(list)):
-			values, start = append(values, strings.TrimSpace(list[start:i])), i+1
+			values = append(values, strings.TrimSpace(list[start:i]))
+			start = i + 1
 		}
 	}
 	return values
@@ -94,7 +95,8 @@ func (s *Sweep) Plan(ctx context.Context, vary []string, remote bool) error {
 				runs = append(runs, &run{values: append(slices.Clone(r.values), v)})
 			}
 		}
-		s.keys, s.runs = append(s.keys, key), runs
+		s.keys = append(s.keys, key)
+		s.runs = runs
 	}
 	load, valid := spec.Load, false
 	if remote {
@@ -111,7 +113,9 @@ func (s *Sweep) Plan(ctx context.Context, vary []string, remote bool) error {
 		}
 		// The fingerprint keeps results of an edited problem from counting as finished.
 		label := unsafeInName.ReplaceAllString(strings.Join(r.values, "_"), "-")
-		r.folder, r.memory, valid = fmt.Sprintf("run_%.40s_%.10s", label, problem.Fingerprint()), problem.MemoryWithFiles(), true
+		r.folder = fmt.Sprintf("run_%.40s_%.10s", label, problem.Fingerprint())
+		r.memory = problem.MemoryWithFiles()
+		valid = true
 	}
 	if !valid {
 		return fault.In("", errors.New(s.runs[0].failure))
@@ -170,7 +174,8 @@ func (s *Sweep) pending() (runs []*run) {
 // there are processors if zero), and no more than fit in memory.
 func (s *Sweep) Local(ctx context.Context, jobs int) {
 	pending, cores := s.pending(), runtime.GOMAXPROCS(0)
-	if s.Log("%d runs, %d of them to do", len(s.runs), len(pending)); jobs == 0 {
+	s.Log("%d runs, %d of them to do", len(s.runs), len(pending))
+	if jobs == 0 {
 		jobs = cores
 	}
 	jobs = max(1, min(jobs, len(pending)))
@@ -193,12 +198,14 @@ func (s *Sweep) Local(ctx context.Context, jobs int) {
 }
 
 func (s *Sweep) execute(ctx context.Context, r *run, threads int) {
-	command := exec.CommandContext(ctx, s.Executable, slices.Insert(s.arguments(r), 1, fmt.Sprint("--threads=", threads))...)
+	command := exec.CommandContext(ctx, s.Executable,
+		slices.Insert(s.arguments(r), 1, fmt.Sprint("--threads=", threads))...)
 	var messages strings.Builder
 	command.Stderr, command.WaitDelay = &messages, 10*time.Second
 	command.Cancel = func() error { return command.Process.Signal(os.Interrupt) }
 	err := command.Run()
-	if s.read(r); !r.finished() && ctx.Err() == nil {
+	s.read(r)
+	if !r.finished() && ctx.Err() == nil {
 		r.failure = lastMessage(messages.String(), fmt.Sprint(err))
 	}
 }

@@ -43,11 +43,17 @@ func Decode(data []byte) (*Array, error) {
 		return decodeNPY(data)
 	}
 	if bytes.HasPrefix(data, []byte("PK\x03\x04")) {
-		return nil, errors.New("this is a zip archive, such as .npz or .xlsx; save one array as .npy, or the sheet as CSV")
+		return nil, errors.New("this is a zip archive, such as .npz or .xlsx; " +
+			"save one array as .npy, or the sheet as CSV")
 	}
-	if config, format, err := image.DecodeConfig(bytes.NewReader(data)); !errors.Is(err, image.ErrFormat) && (err == nil || format != "bmp") {
-		if pixels := float64(config.Width) * float64(config.Height); pixels > MaxPixels || 24*pixels > float64(machine.Memory()) {
-			return nil, fmt.Errorf("the image has %d by %d pixels, more than the limit of %d or than memory holds; scale it down", config.Width, config.Height, MaxPixels)
+	// A table may start with the letters BM, so a bitmap must have a valid header too.
+	config, format, err := image.DecodeConfig(bytes.NewReader(data))
+	if !errors.Is(err, image.ErrFormat) && (err == nil || format != "bmp") {
+		const bytesPerPixel = 24 // decoded, as a number, and its copy
+		pixels := float64(config.Width) * float64(config.Height)
+		if pixels > MaxPixels || bytesPerPixel*pixels > float64(machine.Memory()) {
+			return nil, fmt.Errorf("the image has %d by %d pixels, more than the limit of %d or than memory holds; "+
+				"scale it down", config.Width, config.Height, MaxPixels)
 		}
 		return decodeImage(data)
 	}
@@ -78,7 +84,8 @@ func (a *Array) Check() error {
 	if a.Text != nil {
 		return a.Text.Check(i%a.Text.Columns, a.Text.Rows())
 	}
-	return fmt.Errorf("entry %d of the array, counted row by row from 0, is %g; make every entry finite", i, a.Values[i])
+	return fmt.Errorf("entry %d of the array, counted row by row from 0, is %g; make every entry finite", i,
+		a.Values[i])
 }
 
 // Describe writes the shape as NumPy does.
@@ -138,9 +145,12 @@ func decodeNPY(data []byte) (*Array, error) {
 	}
 	kind := plainType.FindStringSubmatch(h.Descr.Type)
 	if kind == nil {
-		return nil, fmt.Errorf("the array has the type %.40s; save real numbers, integers or booleans, as with array.astype(float)", h.Descr.Type)
+		return nil, fmt.Errorf("the array has the type %.40s; "+
+			"save real numbers, integers or booleans, as with array.astype(float)", h.Descr.Type)
 	}
-	a, size, count := &Array{Shape: h.Descr.Shape}, int(kind[2][1]-'0'), 1
+	a := &Array{Shape: h.Descr.Shape}
+	size := int(kind[2][1] - '0')
+	count := 1
 	for _, n := range a.Shape {
 		if n < 1 || n > len(payload)/size/count {
 			return nil, fmt.Errorf("the array has the shape %s, and is empty or truncated; save it again", a.Describe())
@@ -148,7 +158,8 @@ func decodeNPY(data []byte) (*Array, error) {
 		count *= n
 	}
 	if len(a.Shape) == 0 || len(a.Shape) > 8 || count*size != len(payload) {
-		return nil, fmt.Errorf("the file has %d bytes of data for the shape %s; save one array, with 1 to 3 axes", len(payload), a.Describe())
+		return nil, fmt.Errorf("the file has %d bytes of data for the shape %s; save one array, with 1 to 3 axes",
+			len(payload), a.Describe())
 	}
 	if 8*int64(count) > machine.Memory() {
 		return nil, fmt.Errorf("the array of shape %s does not fit in memory", a.Describe())
@@ -156,7 +167,8 @@ func decodeNPY(data []byte) (*Array, error) {
 	a.Values = make([]float64, count)
 	for i := range count {
 		var word [8]byte
-		if copy(word[:], payload[i*size:][:size]); kind[1] == ">" {
+		copy(word[:], payload[i*size:][:size])
+		if kind[1] == ">" {
 			slices.Reverse(word[:size])
 		}
 		at := i
@@ -191,7 +203,8 @@ func convert(bits uint64, kind byte, size int) float64 {
 // give a flat slice a shape.
 func NPYHeader(dtype string, shape []int) []byte {
 	const magic, alignment = "\x93NUMPY\x01\x00", 64
-	header := fmt.Sprintf("{'descr': '%s', 'fortran_order': False, 'shape': %s, }", dtype, (&Array{Shape: shape}).Describe())
+	header := fmt.Sprintf("{'descr': '%s', 'fortran_order': False, 'shape': %s, }", dtype,
+		(&Array{Shape: shape}).Describe())
 	header += strings.Repeat(" ", alignment-1-(len(magic)+2+len(header))%alignment) + "\n"
 	return append(binary.LittleEndian.AppendUint16([]byte(magic), uint16(len(header))), header...)
 }

@@ -48,7 +48,8 @@ func (t *Table) Check(column, rows int) error {
 			if f, ok := t.flaws[column]; ok && f.row == row {
 				field = f.field
 			}
-			return fmt.Errorf("%s, column %d: %.40q is not a finite number; write one, without units or separators of thousands", t.Place(row), column+1, field)
+			return fmt.Errorf("%s, column %d: %.40q is not a finite number; "+
+				"write one, without units or separators of thousands", t.Place(row), column+1, field)
 		}
 	}
 	return nil
@@ -69,7 +70,8 @@ func (t *Table) Find(name string) (int, error) {
 		return n - 1, nil
 	}
 	if t.Names == nil {
-		return 0, fmt.Errorf("there is no column %q, as the table has no header; give a number from 1 to %d", name, t.Columns)
+		return 0, fmt.Errorf("there is no column %q, as the table has no header; give a number from 1 to %d", name,
+			t.Columns)
 	}
 	return 0, fmt.Errorf("there is no column %q; %s", name, text.Hint(name, t.Names))
 }
@@ -103,7 +105,8 @@ func separator(line string) byte {
 		return '|'
 	case strings.Contains(line, "\t") && !strings.Contains(line, ",\t"):
 		return ' '
-	case strings.Contains(line, ",") && !decimalCommas.MatchString(strings.TrimSpace(line)) && strings.Count(line, `"`) != 2 || strings.Contains(line, `",`) || strings.Contains(line, `,"`):
+	case strings.Contains(line, ",") && !decimalCommas.MatchString(strings.TrimSpace(line)) &&
+		strings.Count(line, `"`) != 2 || strings.Contains(line, `",`) || strings.Contains(line, `,"`):
 		return ','
 	}
 	return ' '
@@ -112,13 +115,16 @@ func separator(line string) byte {
 // split cuts a line into fields, and drops the empty ones at its end.
 func split(dst []string, line string, sep byte) []string {
 	dst = dst[:0]
-	if sep == ' ' && strings.Contains(line, "\t") && (strings.Contains(line, `"`) || strings.Contains(line, " ") && strings.ContainsFunc(line, isLetter)) {
+	if sep == ' ' && strings.Contains(line, "\t") &&
+		(strings.Contains(line, `"`) || strings.Contains(line, " ") && strings.ContainsFunc(line, isLetter)) {
 		sep = '\t'
 	}
 	switch {
 	case strings.Contains(line, `"`):
 		r := csv.NewReader(strings.NewReader(strings.Trim(line, " ")))
-		r.Comma, r.LazyQuotes, r.TrimLeadingSpace = rune(sep), true, sep != '\t'
+		r.Comma = rune(sep)
+		r.LazyQuotes = true
+		r.TrimLeadingSpace = sep != '\t'
 		dst, _ = r.Read() // lazy quotes leave nothing to fail
 	case sep == ' ':
 		dst = slices.AppendSeq(dst, strings.FieldsSeq(line))
@@ -138,7 +144,8 @@ func isLetter(r rune) bool { return r > '@' && !strings.ContainsRune("eEdD", r) 
 
 // sheetErrors are how the errors start that spreadsheets save in place of a
 // number, in English and some other languages.
-var sheetErrors = strings.Fields("#N/A #NV #N/D #N/B #DIV/0 #VALUE! #VALEUR! #VALOR! #VALORE! #WERT! #REF! #BEZUG! #NAME? #NOM? #NUM! #ZAHL! #NULL! #SPILL! #CALC! #ERROR! #¡ #¿")
+var sheetErrors = strings.Fields("#N/A #NV #N/D #N/B #DIV/0 #VALUE! #VALEUR! #VALOR! #VALORE! #WERT! #REF! #BEZUG! " +
+	"#NAME? #NOM? #NUM! #ZAHL! #NULL! #SPILL! #CALC! #ERROR! #¡ #¿")
 
 func startsWithError(s string) bool {
 	return slices.ContainsFunc(sheetErrors, func(e string) bool { return strings.HasPrefix(s, e) })
@@ -157,7 +164,8 @@ func uncomment(line string) string {
 
 // isMissing reports whether a field stands for a number that is not there.
 func isMissing(field string) bool {
-	return startsWithError(field) || slices.Contains([]string{"NA", "N/A", "n/a", "<NA>", "None", "null", "NULL", "missing"}, field)
+	return startsWithError(field) || slices.Contains([]string{"NA", "N/A", "n/a", "<NA>", "None", "null", "NULL",
+		"missing"}, field)
 }
 
 // isData reports whether most fields of a line are numbers, or stand for them.
@@ -185,7 +193,8 @@ type parser struct {
 func Parse(data []byte) (*Table, error) {
 	content, _ := text.Decode(data)
 	if strings.Contains(content, "\x00") {
-		return nil, errors.New("this is not a text table, a .npy array or an image (PNG, JPEG, GIF, TIFF, BMP); save it as CSV")
+		return nil, errors.New("this is not a text table, a .npy array or an image (PNG, JPEG, GIF, TIFF, BMP); " +
+			"save it as CSV")
 	}
 	p, n := &parser{Table: Table{flaws: map[int]flaw{}}}, 0
 	var fields []string
@@ -211,7 +220,8 @@ func Parse(data []byte) (*Table, error) {
 	case p.Columns == 0:
 		return nil, errors.New("there is no row of numbers; separate numbers by commas, semicolons, tabs or blanks")
 	case p.dot > 0 && p.comma > 0:
-		return nil, fmt.Errorf("line %d has a decimal point and line %d a comma in a number; use one decimal mark, and no separators of thousands", p.dot, p.comma)
+		return nil, fmt.Errorf("line %d has a decimal point and line %d a comma in a number; "+
+			"use one decimal mark, and no separators of thousands", p.dot, p.comma)
 	}
 	p.dropIndex()
 	return &p.Table, nil
@@ -226,25 +236,31 @@ func (p *parser) findHeader(first int) error {
 	best, stray := 0, 0 // stray is a line with numbers that is no row
 	for i, line := range slices.Backward(p.above) {
 		bare := strings.TrimLeft(line, "#%/ ")
-		names, comment := split(nil, bare, p.sep), bare != strings.TrimLeft(line, " ")
+		names := split(nil, bare, p.sep)
+		comment := bare != strings.TrimLeft(line, " ")
 		if len(names) == 0 {
 			continue
 		}
 		if len(names) == p.Columns-1 && strings.HasPrefix(bare, "\t") {
 			names = append([]string{""}, names...)
 		}
-		rank, timed := 2, slices.ContainsFunc(names, timeName.MatchString)
+		rank := 2
+		timed := slices.ContainsFunc(names, timeName.MatchString)
 		numbered := names[0] == "" && len(names) > 1 && names[1] == "0" // as pandas names columns
 		switch {
 		case comment:
 			rank = 1
 		case timed && len(names) != p.Columns && best == 0 && timeName.MatchString(names[0]):
-			return fmt.Errorf("line %d: the header has %d names, but row 1 (line %d) has %d fields; make them agree (with decimal commas, separate by semicolons)", i+1, len(names), first, p.Columns)
-		case len(names) == p.Columns && !timed && !numbered && best == 0 && slices.ContainsFunc(names, startsLikeNumber.MatchString):
-			return fmt.Errorf("line %d: this is neither a header nor row 1 of the numbers; correct it, or start it with #", i+1)
+			return fmt.Errorf("line %d: the header has %d names, but row 1 (line %d) has %d fields; "+
+				"make them agree (with decimal commas, separate by semicolons)", i+1, len(names), first, p.Columns)
+		case len(names) == p.Columns && !timed && !numbered && best == 0 &&
+			slices.ContainsFunc(names, startsLikeNumber.MatchString):
+			return fmt.Errorf("line %d: this is neither a header nor row 1 of the numbers; "+
+				"correct it, or start it with #", i+1)
 		}
 		if !comment && best == 0 && len(names) == p.Columns && stray > 0 {
-			return fmt.Errorf("line %d: this is neither a header nor row 1 of the numbers; correct it, or start it with #", stray)
+			return fmt.Errorf("line %d: this is neither a header nor row 1 of the numbers; "+
+				"correct it, or start it with #", stray)
 		} else if !comment && startsLikeNumber.MatchString(names[0]) {
 			stray = i + 1
 		}
@@ -271,7 +287,8 @@ func (p *parser) addRow(fields []string, line int) error {
 		if p.short > 0 {
 			row--
 		}
-		return fmt.Errorf("%s does not have %d fields, as the first row has; make all rows equally long", p.Place(row), p.Columns)
+		return fmt.Errorf("%s does not have %d fields, as the first row has; make all rows equally long", p.Place(row),
+			p.Columns)
 	}
 	for column := range p.Columns {
 		field := ""
@@ -308,7 +325,10 @@ func (p *parser) dropIndex() {
 		}
 		values = append(values, p.Values[row*p.Columns+1:][:p.Columns-1]...)
 	}
-	p.Names, p.Columns, p.Values, p.flaws = p.Names[1:], p.Columns-1, values, nil
+	p.Names = p.Names[1:]
+	p.Columns = p.Columns - 1
+	p.Values = values
+	p.flaws = nil
 }
 
 // Cell returns text for a CSV file that a spreadsheet will not run as a formula.

@@ -56,9 +56,11 @@ func TestFaultsNameTheirRow(t *testing.T) {
 		"t,a\n0,1\n#DIV/0!,1\n2,0\n": "row 2", "#N/A,1\n1,0\n": "row 1", "a;b\n#WERT!;#NV\n1;0\n": "row 1", "1\n#REF!\n0\n": "row 2",
 		"a,b\nNA,NA\n1,0\n": "row 1", "None\n1\n": "row 1", "a,b,note\n1,0,fine\n": "--columns",
 	} {
-		if _, err := weights(source); err == nil || !strings.Contains(err.Error(), want) {
-			t.Errorf("%q: %v, want %q", source, err, want)
-		}
+		t.Run(source, func(t *testing.T) {
+			if _, err := weights(source); err == nil || !strings.Contains(err.Error(), want) {
+				t.Errorf("%q: %v, want %q", source, err, want)
+			}
+		})
 	}
 }
 
@@ -86,9 +88,11 @@ func TestArraysAndImages(t *testing.T) {
 	for want, file := range map[string][]byte{
 		"type": npyFile("|O", false, "(1,)", little, uint64(0)), "truncated": npyFile("<f8", false, "(1000000000, 1000000000000)", little, 1.0), "damaged": own.Bytes()[:40],
 	} {
-		if _, err := Decode(file); err == nil || !strings.Contains(err.Error(), want) {
-			t.Errorf("%v, want %q", err, want)
-		}
+		t.Run(want, func(t *testing.T) {
+			if _, err := Decode(file); err == nil || !strings.Contains(err.Error(), want) {
+				t.Errorf("%v, want %q", err, want)
+			}
+		})
 	}
 }
 

@@ -39,7 +39,8 @@ func (t *Table) Weights(time string, names []string) (*Weights, error) {
 		}
 	}
 	for i, column := range columns {
-		if w.Names = append(w.Names, fmt.Sprint("w", i)); t.Names != nil {
+		w.Names = append(w.Names, fmt.Sprint("w", i))
+		if t.Names != nil {
 			w.Names[i] = t.Names[column]
 		}
 		if err := t.Check(column, cells); err != nil {
@@ -59,7 +60,8 @@ func (t *Table) Weights(time string, names []string) (*Weights, error) {
 			w.Values = append(w.Values, fields[column])
 		}
 		if err := normalise(w.Values[first:]); err != nil {
-			return nil, fmt.Errorf("%s: %w; correct it, or name the weights with --columns and the time with --time (with decimal commas, separate by semicolons)", t.Place(row), err)
+			return nil, fmt.Errorf("%s: %w; correct it, or name the weights with --columns and the time with "+
+				"--time (with decimal commas, separate by semicolons)", t.Place(row), err)
 		}
 	}
 	return w, nil
@@ -94,7 +96,8 @@ func (t *Table) times(column int) (times []float64, err error) {
 	for row := range t.Rows() {
 		times = append(times, t.Values[row*t.Columns+column])
 		if row > 0 && !(times[row] > times[row-1] && times[row]-times[0] < 1e100) {
-			return nil, fmt.Errorf("%s: the time goes from %g to %g; it must rise from row to row", t.Place(row), times[row-1], times[row])
+			return nil, fmt.Errorf("%s: the time goes from %g to %g; it must rise from row to row", t.Place(row),
+				times[row-1], times[row])
 		}
 	}
 	if len(times) < 2 {

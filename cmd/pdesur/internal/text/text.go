@@ -37,7 +37,8 @@ func ReadFile(path string, limit int64) ([]byte, error) {
 		return nil, describe(path, err)
 	}
 	if max(info.Size(), int64(content.Len())) > limit {
-		return nil, fmt.Errorf("%s: the file is larger than %d MiB, the limit for its kind with this much memory", path, limit>>20)
+		return nil, fmt.Errorf("%s: the file is larger than %d MiB, the limit for its kind with this much memory",
+			path, limit>>20)
 	}
 	return content.Bytes(), nil
 }
@@ -83,8 +84,9 @@ func Decode(data []byte) (decoded string, legacy bool) {
 }
 
 var typography = strings.NewReplacer(
-	"\u2212", "-", "\u2013", "-", "\u2010", "-", "\u2011", "-", "\u00a0", " ", "\u2009", " ", "\u202f", " ", "\u3000", " ",
-	"\u200b", "", "\ufeff", "", "\u201c", `"`, "\u201d", `"`, "\u201e", `"`, "\u2018", "'", "\u2019", "'",
+	"\u2212", "-", "\u2013", "-", "\u2010", "-", "\u2011", "-",
+	"\u00a0", " ", "\u2009", " ", "\u202f", " ", "\u3000", " ", "\u200b", "", "\ufeff", "",
+	"\u201c", `"`, "\u201d", `"`, "\u201e", `"`, "\u2018", "'", "\u2019", "'",
 )
 
 // Plain replaces typographic minus signs, quotes and spaces by those of ASCII.
@@ -93,9 +95,11 @@ func Plain(s string) string { return typography.Replace(s) }
 // Hint returns advice for an unknown name: the nearest known one if it is near,
 // and otherwise all of them.
 func Hint(name string, known []string) string {
+	const longestName = 100 // the distance takes quadratic time
 	best, least := "", 1+max(1, min(3, len(name)/3))
 	for _, candidate := range known {
-		if d := distance(strings.ToLower(name[:min(len(name), 100)]), strings.ToLower(candidate)); d < least && d < len(candidate) {
+		d := distance(strings.ToLower(name[:min(len(name), longestName)]), strings.ToLower(candidate))
+		if d < least && d < len(candidate) {
 			best, least = candidate, d
 		}
 	}
@@ -116,7 +120,8 @@ func distance(a, b string) int {
 		for j := range rows[i] {
 			d := max(i, j)
 			if i > 0 && j > 0 {
-				if d = 1 + min(rows[i-1][j], rows[i][j-1], rows[i-1][j-1]); a[i-1] == b[j-1] {
+				d = 1 + min(rows[i-1][j], rows[i][j-1], rows[i-1][j-1])
+				if a[i-1] == b[j-1] {
 					d = rows[i-1][j-1]
 				}
 				if i > 1 && j > 1 && a[i-1] == b[j-2] && a[i-2] == b[j-1] {

@@ -1,0 +1,5 @@
+//go:build !poison
+
+package kernel
+
+const poisoning = false

@@ -1,0 +1,58 @@
+package pdesur_test
+
+import (
+	"go/parser"
+	"go/token"
+	"io/fs"
+	"path"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+)
+
+// rows lists the packages from the top down. Each imports only from the rows after its own.
+var rows = []string{
+	"cmd/pdesur bench/parts examples/multibang examples/poisson examples/plate",
+	"cmd/pdesur/internal/sweep",
+	"cmd/pdesur/internal/spec cmd/pdesur/internal/report cmd/pdesur/internal/roundfile cmd/pdesur/internal/checkpoint",
+	"cmd/pdesur/internal/figure cmd/pdesur/internal/formula cmd/pdesur/internal/table cmd/pdesur/internal/folder",
+	"cmd/pdesur/internal/text cmd/pdesur/internal/machine examples",
+	"model/elliptic model/helmholtz model/filter model/switched",
+	"model/reduced",
+	"model/internal/modes model/internal/relax",
+	"model",
+	".",
+	"internal/polish",
+	"internal/grid",
+	"fem rounding vtk internal/cells",
+	"mesh hilbert optimize linalg",
+	"internal/vectors",
+	"internal/kernel internal/parallel internal/mincut internal/fault internal/digits internal/claim internal/seeded",
+}
+
+func TestPackagesImportOnlyFromBelow(t *testing.T) {
+	const module = "github.com/pdesur/pdesur"
+	row := func(dir string) int {
+		return slices.IndexFunc(rows, func(row string) bool { return slices.Contains(strings.Fields(row), dir) })
+	}
+	err := filepath.WalkDir(".", func(name string, _ fs.DirEntry, err error) error {
+		if err != nil || !strings.HasSuffix(name, ".go") || strings.HasSuffix(name, "_test.go") {
+			return err
+		}
+		dir := filepath.ToSlash(filepath.Dir(name))
+		if row(dir) < 0 {
+			t.Errorf("%s is in no row", dir)
+		}
+		for _, spec := range must(parser.ParseFile(token.NewFileSet(), name, nil, parser.ImportsOnly)).Imports {
+			rest, ours := strings.CutPrefix(strings.Trim(spec.Path.Value, `"`), module)
+			if imported := path.Clean("./" + rest); ours && row(imported) <= row(dir) {
+				t.Errorf("%s imports %s, which is not below it", name, imported)
+			}
+		}
+		return nil
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
+}
