@@ -68,7 +68,9 @@ func (s *solver) polish(ctx context.Context) (best scored, evaluations int, err 
 			if err == nil {
 				s.witness(&score)
 			}
-			return polish.Value{Objective: score.Objective, Violation: claim.Violation(score.Violation), Detail: score}, err
+			return polish.Value{
+				Objective: score.Objective, Violation: claim.Violation(score.Violation), Detail: score,
+			}, err
 		},
 		Report: func(count int, objective, gain float64) {
 			s.Monitor.Report(Progress{

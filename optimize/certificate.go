@@ -60,7 +60,7 @@ type terms struct {
 	relaxed  float64 // the same, with the minimum over the whole interval of values
 }
 
-func (a terms) plus(b terms) terms {
+func (a terms) Plus(b terms) terms {
 	return terms{cost: a.cost + b.cost, discrete: a.discrete + b.discrete, relaxed: a.relaxed + b.relaxed}
 }
 

@@ -73,7 +73,7 @@ func (s *stretch) of(x []float64) []float64 { return x[s.lo:s.hi] }
 
 // passOver runs body on all stretches of n cells, and adds up its results in an order
 // that does not depend on the threads.
-func passOver[T interface{ plus(T) T }](c *Convex, n int, body func(s *stretch) T) (total T) {
+func passOver[T interface{ Plus(T) T }](c *Convex, n int, body func(s *stretch) T) (total T) {
 	parts := make([]T, parallel.Pieces(n, parallel.Grain))
 	parallel.Run(len(parts), func(worker, piece int) {
 		room := c.scratch.Get(worker, 3*min(n, block))
@@ -85,20 +85,20 @@ func passOver[T interface{ plus(T) T }](c *Convex, n int, body func(s *stretch) 
 				s = stretch{
 					lo: lo, hi: lo + m, knots: knots, scratch: [3][]float64{room[:m], room[m:][:m], room[2*m:][:m]},
 				}
-				sum = sum.plus(body(&s))
+				sum = sum.Plus(body(&s))
 			}
 		})
 		parts[piece] = sum
 	})
 	for _, part := range parts {
-		total = total.plus(part)
+		total = total.Plus(part)
 	}
 	return total
 }
 
 type scalar float64
 
-func (a scalar) plus(b scalar) scalar { return a + b }
+func (a scalar) Plus(b scalar) scalar { return a + b }
 
 // sum is passOver for one number.
 func (c *Convex) sum(n int, body func(s *stretch) float64) float64 {

@@ -141,7 +141,7 @@ func (s *newton) startDamping(ctx context.Context, tolerance float64) error {
 	// σ·Σ volume·(range of the values)² bounds the proximal term.
 	reach := c.sum(len(s.u), func(part *stretch) float64 {
 		low, high := span(part.knots)
-		return c.integral(ones[:part.hi-part.lo], part) * math.Pow(high-low, 2)
+		return c.integral(ones[:part.hi-part.lo], part) * ((high - low) * (high - low))
 	})
 	s.sigma.least = negligibleDamping * tolerance * math.Abs(s.record.best.Value) / reach
 	if s.sigma.value > 0 {
@@ -197,7 +197,7 @@ type distances struct {
 	moved  float64 // ‖u − centre‖²
 }
 
-func (a distances) plus(b distances) distances {
+func (a distances) Plus(b distances) distances {
 	return distances{energy: a.energy + b.energy, moved: a.moved + b.moved}
 }
 

@@ -47,9 +47,10 @@ func (o *Output) Names(dim int) []string {
 	}
 	for _, name := range pictureNames {
 		names = append(names, name+".png")
-		if dim == 3 {
+		switch dim {
+		case 3:
 			names = append(names, name+"_side.png")
-		} else if dim == 1 {
+		case 1:
 			names = append(names, name+".svg")
 		}
 	}
