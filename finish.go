@@ -51,6 +51,7 @@ func (s *solver) finish(ctx context.Context) error {
 		Level: level, Objective: best.score.Objective, Uncertainty: best.score.Uncertainty,
 		Perimeter: s.grids.Layout.Perimeter(s.Control), Violation: best.score.Violation,
 		PolishEvaluations: evaluations, Continuous: best.score.Continuous,
+		Budgets: uses(&s.grids.Layout, s.Control, s.Relaxed.Prices),
 	}
 	return nil
 }
@@ -63,6 +64,7 @@ func (s *solver) polish(ctx context.Context) (best scored, evaluations int, err 
 	search := polish.Config{
 		Perimeter: s.Finish.Perimeter, Rules: s.Rounding.Rules, ViolationMax: s.Stop.ViolationMax,
 		Vanishing: s.Rounding.Vanishing || s.Levels[0].Violation != nil, Solves: s.Relaxed.Solves,
+		Prices: s.Relaxed.Prices,
 		Evaluate: func(ctx context.Context, slopes []float64, control []rounding.Mode) (polish.Value, error) {
 			score, err := problem.Sensitivity(ctx, slopes, control)
 			if err == nil {

@@ -20,7 +20,7 @@ var rows = []string{
 	"cmd/pdesur/internal/text cmd/pdesur/internal/machine examples",
 	"model/elliptic model/helmholtz model/filter model/switched",
 	"model/reduced",
-	"model/internal/modes model/internal/relax",
+	"model/internal/coarse model/internal/modes model/internal/relax",
 	"model",
 	".",
 	"internal/polish",

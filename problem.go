@@ -17,6 +17,7 @@ import (
 	"github.com/pdesur/pdesur/internal/cells"
 	"github.com/pdesur/pdesur/internal/grid"
 	"github.com/pdesur/pdesur/mesh"
+	"github.com/pdesur/pdesur/optimize"
 	"github.com/pdesur/pdesur/rounding"
 )
 
@@ -69,6 +70,8 @@ type Layout struct {
 	// Background, unless nil, is the mode that a cell without control resembles.
 	// The border between such cells and other modes counts as perimeter.
 	Background *rounding.Mode
+	// Budgets hold for every control that Solve evaluates. It is for Relax to keep them in the relaxation.
+	Budgets []optimize.Budget
 }
 
 func (l Layout) forGrids() (grid.Layout, error) {
@@ -78,6 +81,7 @@ func (l Layout) forGrids() (grid.Layout, error) {
 	}
 	layout := grid.Layout{
 		Cells: set, Modes: l.Modes, Class: l.Class, Allowed: l.Allowed, Rank: l.Rank, Background: l.Background,
+		Budgets: l.Budgets,
 	}
 	return layout, layout.Validate()
 }
@@ -93,6 +97,8 @@ type Score struct {
 	Violation    *float64 `json:"violation"` // the largest, of any constraint
 	// Continuous holds the continuous scalars that go with the control, by name.
 	Continuous map[string]float64 `json:"continuous,omitempty"`
+	// Budgets is what the control uses of each. Evaluate need not set it.
+	Budgets []BudgetUse `json:"budgets,omitempty"`
 	// Uncertainty estimates from above by how much the errors of the solves have
 	// moved Objective. Trouble, unless empty, says why that is large.
 	Uncertainty *float64 `json:"uncertainty"`
@@ -123,6 +129,8 @@ type Relaxation struct {
 	// Weights sets dst to the weights of all modes in each of the cells. It must
 	// be safe for concurrent use.
 	Weights func(dst []float64, cells []int32) `json:"-"`
+	// Prices holds the multiplier of each of the layout's budgets, or is nil.
+	Prices []float64 `json:"-"`
 	// Given says that the weights were prescribed, not optimised.
 	Given bool `json:"-"`
 	// LowerBound, unless nil, is proven for all discrete controls on this mesh.

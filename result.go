@@ -80,6 +80,8 @@ type Best struct {
 	// the number of switches.
 	Perimeter float64  `json:"perimeter"`
 	Violation *float64 `json:"violation"`
+	// Budgets holds the use and the price of each.
+	Budgets []BudgetUse `json:"budgets"`
 	// PolishEvaluations counts the controls that the polish scored.
 	PolishEvaluations int `json:"polish_evaluations"`
 	// Continuous holds the continuous scalars that go with the control, by name.

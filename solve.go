@@ -67,6 +67,7 @@ type solver struct {
 	*Options
 	*Result
 	lastRounding rounding.Status // of the finest grid that may be used, if that was reached
+	overBudget   bool            // no control on the last grid that was tried keeps the budgets
 	returned     Score           // of Result.Control
 	lowest       float64         // the least objective of any scored control that keeps the constraints
 }
@@ -157,6 +158,9 @@ func (s *solver) roundOnGrids(ctx, patient context.Context) (err error) {
 		if level == top {
 			s.lastRounding = rounded[level].Status
 		}
+		if err := s.keepBudgets(patient, level, rounded[level]); err != nil {
+			return err
+		}
 		if err := s.measure(patient, control, level, rounded[level]); err != nil {
 			return err
 		}
@@ -164,7 +168,7 @@ func (s *solver) roundOnGrids(ctx, patient context.Context) (err error) {
 	return nil
 }
 
-// measure scores the control of one grid. Rules may leave a coarse grid without one.
+// measure scores the control of one grid. Rules and budgets may leave a coarse grid without one.
 func (s *solver) measure(ctx context.Context, control []rounding.Mode, level int, r *rounding.Result) error {
 	if r.Control == nil {
 		return nil
@@ -183,7 +187,11 @@ func (s *solver) measure(ctx context.Context, control []rounding.Mode, level int
 		IntegralityGap: r.Gap, IntegralityBound: digits.Optional(r.Bound),
 	}
 	if s.Finish.Median > 0 {
-		filtered, err := s.score(ctx, control, level, s.grids.Graph(level).Median(r.Control, s.Finish.Median))
+		modes, err := s.filter(ctx, level, r.Control)
+		if err != nil {
+			return err
+		}
+		filtered, err := s.score(ctx, control, level, modes)
 		if err != nil {
 			return err
 		}
@@ -208,6 +216,9 @@ func (s *solver) score(ctx context.Context, control []rounding.Mode, level int, 
 	score, err := s.Problem.Evaluate(ctx, control)
 	if err == nil {
 		s.witness(&score)
+	}
+	if s.grids.Layout.Budgets != nil {
+		score.Budgets = uses(&s.grids.Layout, control, s.Relaxed.Prices)
 	}
 	return scored{modes: modes, score: score}, err
 }

@@ -33,6 +33,7 @@ func (s *solver) facts() *claim.Run {
 		Status: string(r.Status), Reason: r.Reason, Advice: r.Advice,
 		LowerBound: s.LowerBound, Gap: r.Gap, Uncontrolled: r.Uncontrolled, Refuted: s.BoundWithdrawn,
 	}}
+	run.OverBudget = s.overBudget
 	if len(s.Levels) == 0 {
 		return run
 	}

@@ -55,6 +55,7 @@ type System struct {
 	space     *Space
 	boundary  *conditions
 	source    mesh.Field
+	form      Form
 	matrix    linalg.Operator // without Dirichlet conditions; nil if their data is zero
 	decoupled *linalg.CSR     // with them; nil for the fast solver
 	data      []float64       // the load of the source and the boundary data, once Uncontrolled has made it
@@ -126,6 +127,7 @@ func NewSystem(ctx context.Context, space *Space, e Equation) (*System, error) {
 	if err = s.boundary.checkAnchored(m, form.Reaction); err != nil {
 		return nil, err
 	}
+	s.form = form
 	if s.solver == Auto || s.solver == Fast {
 		if s.useFast(form) {
 			return s, nil
@@ -220,6 +222,12 @@ func nonzero(x []float64) bool { return slices.ContainsFunc(x, func(v float64) b
 
 // Solver returns the solver in use.
 func (s *System) Solver() Solver { return s.solver }
+
+// Parts returns the matrix, in which the Dirichlet nodes are joined to no others; those nodes;
+// and the coefficients inside the domain. They are not copies. The fast solver has no matrix.
+func (s *System) Parts() (matrix *linalg.CSR, fixed []int32, form Form) {
+	return s.decoupled, s.boundary.fixed, s.form
+}
 
 // Solve replaces a load vector by the solution for that load alone: without the
 // source, and with all boundary data zero. The operator is symmetric, so this

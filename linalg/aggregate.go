@@ -117,6 +117,16 @@ func prolongation(a *CSR, diagonal []float64, depth int) *CSR {
 	})
 }
 
+// Aggregation returns the prolongation of smoothed aggregation for a symmetric positive definite
+// matrix. Its columns span a coarse space, as in [Multigrid].
+func Aggregation(a *CSR) *CSR {
+	diagonal := make([]float64, a.columns)
+	for i := range diagonal {
+		diagonal[i] = a.At(i, i)
+	}
+	return prolongation(a, diagonal, 0)
+}
+
 // spectralRadius estimates that of D⁻¹A by the power method.
 func spectralRadius(a *CSR, diagonal []float64) (radius float64) {
 	x, y := make([]float64, len(diagonal)), make([]float64, len(diagonal))

@@ -203,7 +203,8 @@ func (a *CSR) Transpose() *CSR {
 	return t
 }
 
-func product(a, b *CSR) *CSR {
+// Product returns A·B.
+func Product(a, b *CSR) *CSR {
 	return Build(len(a.start)-1, b.columns, func(i int, row *Row) {
 		for k := a.start[i]; k < a.start[i+1]; k++ {
 			columns, values, _ := b.Row(int(a.index[k]))

@@ -140,7 +140,7 @@ func newGridLevel(ctx context.Context, a *CSR, depth int) (*gridLevel, error) {
 	l.restrict = l.prolong.Transpose()
 	// The coarse matrix is Pᵀ·A·P.
 	var err error
-	l.coarse, err = newGridLevel(ctx, product(l.restrict, product(a, l.prolong)), depth+1)
+	l.coarse, err = newGridLevel(ctx, Product(l.restrict, Product(a, l.prolong)), depth+1)
 	return l, err
 }
 

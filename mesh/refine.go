@@ -119,3 +119,22 @@ func (m *Mesh) Inherit(dst, src []float64) {
 		}
 	})
 }
+
+// Parents returns the ends of the edge of Coarser that a node halves. For a node that the
+// coarser mesh has too, both are its number there.
+func (m *Mesh) Parents(node int) (a, b int) {
+	if !m.isBox() {
+		if added := node - len(m.coarse.points); added >= 0 {
+			return int(m.midpoints[added][0]), int(m.midpoints[added][1])
+		}
+		return node, node
+	}
+	// Every edge of a box's simplices rises along all the axes on which its ends differ.
+	at, stride := m.position(Nodes, node), 1
+	for axis, n := range m.counts[:m.dim] {
+		a += at[axis] / 2 * stride
+		b += (at[axis] + 1) / 2 * stride
+		stride *= n/2 + 1
+	}
+	return a, b
+}

@@ -30,6 +30,17 @@ type Control struct {
 	Values  []mesh.Field // one for each mode, at least two
 	Region  mesh.Field   // outside it the control is zero; nil for everywhere
 	Allowed []mesh.Field // where each mode may be used; nil for everywhere
+	Budgets []Budget
+}
+
+// Budget limits the use of something, Σ volume·amount over the cells with a control. It holds
+// in the relaxation, counts in the lower bound, and holds for every rounded control.
+type Budget struct {
+	Name string
+	// Amounts is what a unit of volume, or of time, uses in each mode. Nil takes the modes' values.
+	Amounts         []mesh.Field
+	AtLeast, AtMost *float64   // nil for no limit
+	Region          mesh.Field // where the use counts; nil for everywhere
 }
 
 // Levels returns a control whose modes have constant values.
@@ -51,11 +62,13 @@ type Objective struct {
 // Solver is a way to solve a relaxation.
 type Solver string
 
-// The solvers. Auto is Newton.
+// The solvers. For a convex problem, Auto takes Newton unless that proves slow, as it does
+// where the control is fractional on a large set, or cannot keep the budgets. Then it takes Interior.
 const (
-	Auto   Solver = ""
-	Newton Solver = "newton"
-	LBFGSB Solver = "lbfgsb"
+	Auto     Solver = ""
+	Newton   Solver = "newton"
+	LBFGSB   Solver = "lbfgsb"
+	Interior Solver = "interior"
 )
 
 // Relaxation steers the relaxation.

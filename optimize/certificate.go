@@ -16,6 +16,7 @@ type certificate struct {
 	problem      *Convex
 	best         ConvexResult
 	relaxedBound float64 // on the relaxation's own optimum
+	terms        func(u, p []float64, feasible bool) terms
 	allowance    float64 // for errors of the state, in the last bound
 }
 
@@ -41,11 +42,14 @@ func newCertificate(c *Convex, u []float64) (*certificate, error) {
 	if !hasVolumes || c.Cost.class != nil && len(c.Cost.class) != len(u) {
 		return nil, errors.New("optimize: every cell needs a volume and a class")
 	}
+	if c.Budgets != nil && len(c.Choices) != len(c.Cost.start)-1 {
+		return nil, errors.New("optimize: budgets need the choices of each class")
+	}
 	c.each(len(u), func(s *stretch) {
 		low, high := span(s.knots)
 		kernel.Clamp(s.of(u), 1, s.of(u), low, high)
 	})
-	t := &certificate{problem: c}
+	t := &certificate{problem: c, terms: c.terms}
 	t.best.Iterate = Iterate{X: u, Value: math.Inf(1), Residual: math.Inf(1)}
 	if _, squared := c.F.(Misfit); !squared {
 		t.best.LowerBound, t.relaxedBound = math.Inf(-1), math.Inf(-1)
@@ -58,10 +62,13 @@ type terms struct {
 	cost     float64 // Σ volume·(relaxed cost of u)
 	discrete float64 // Σ volume·minᵢ [p·(vᵢ − u) + g(vᵢ)]
 	relaxed  float64 // the same, with the minimum over the whole interval of values
+	size     float64 // of further terms that cancel in those
 }
 
 func (a terms) Plus(b terms) terms {
-	return terms{cost: a.cost + b.cost, discrete: a.discrete + b.discrete, relaxed: a.relaxed + b.relaxed}
+	return terms{
+		cost: a.cost + b.cost, discrete: a.discrete + b.discrete, relaxed: a.relaxed + b.relaxed, size: a.size + b.size,
+	}
 }
 
 func (c *Convex) terms(u, p []float64, feasible bool) terms {
@@ -100,11 +107,11 @@ func (t *certificate) evaluate(ctx context.Context, p, u []float64, feasible boo
 		}
 		t.allowance = digits.BoundAllowance(smooth, misfit.StateError())
 	}
-	sum := t.problem.terms(u, p, feasible)
+	sum := t.terms(u, p, feasible)
 
 	// lower_bound = F(u) + Σ volume·minᵢ [p·(vᵢ − u) + g(vᵢ)]. The terms cancel, so allow
 	// for their rounding, and for the error of the solves.
-	margin := sumRounding * (math.Abs(smooth) + math.Abs(sum.discrete))
+	margin := sumRounding * (math.Abs(smooth) + math.Abs(sum.discrete) + sum.size)
 	if bound := smooth + sum.discrete - margin - t.allowance; bound > t.best.LowerBound {
 		t.best.LowerBound = bound
 	}
@@ -121,6 +128,10 @@ func (t *certificate) evaluate(ctx context.Context, p, u []float64, feasible boo
 
 func (t *certificate) measureGap() {
 	best, scale := &t.best, t.problem.Scale
+	if !finite(best.Value) {
+		best.Gap, best.Residual = math.Inf(1), math.Inf(1)
+		return
+	}
 	best.Gap = max(0, best.Value-t.relaxedBound)
 	best.Residual = digits.Relative(best.Gap, best.Value)
 	if scale > 0 && t.relaxedBound <= zeroBound*scale {

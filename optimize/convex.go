@@ -2,6 +2,7 @@ package optimize
 
 import (
 	"context"
+	"errors"
 	"slices"
 
 	"github.com/pdesur/pdesur/internal/kernel"
@@ -45,9 +46,29 @@ type Convex struct {
 	// Damping is the proximal weight with which Newton starts. Zero chooses one.
 	// Pass on the result's when going from a mesh to a finer one.
 	Damping float64
+	// MaxEvaluations, if positive, is the number of gradients and products with the Hessian after
+	// which Newton stops, with the status IterationLimit.
+	MaxEvaluations int
+
+	// Budgets count in the bound: for any prices λ, each mode's cost inside the minimum gains
+	// λ·amount, and λ·limit is subtracted. Interior takes any, Newton one of a simple form, and LBFGSB none.
+	Budgets []Budget
+	// With budgets, Choices lists the allowed modes for each class of the cost, by ascending value.
+	// A class without control has none.
+	Choices [][]Choice
+	Prices  []float64 // from which Newton starts; nil for zero
 
 	scratch parallel.Scratch[float64]
 }
+
+// Choice is a mode and its value.
+type Choice struct {
+	Mode  int
+	Value float64
+}
+
+// ErrBudgets says that a solver cannot keep the budgets of a problem.
+var ErrBudgets = errors.New("optimize: this solver cannot keep these budgets")
 
 // ConvexResult is the best point found, and the best bound.
 type ConvexResult struct {
@@ -56,6 +77,10 @@ type ConvexResult struct {
 	LowerBound float64 // for controls with discrete values
 	Gap        float64 // Value less the bound for the relaxation
 	Damping    float64
+	// With budgets: their multipliers, and a function that sets dst to the weights of all modes in
+	// each of some cells. That is nil if they are those of the two values next to the control's.
+	Prices  []float64
+	Weights func(dst []float64, cells []int32)
 }
 
 // block is the number of cells that a pass holds in the first-level cache.
@@ -128,6 +153,9 @@ func (c *Convex) volume(cell int) float64 { return at(c.Volumes, cell, c.Volume)
 // LBFGSB solves the problem from u, and leaves the result there. Its variables
 // are the [Increments] of u, in which the objective is smooth.
 func (c *Convex) LBFGSB(ctx context.Context, u []float64, settings Settings) (ConvexResult, error) {
+	if c.Budgets != nil {
+		return ConvexResult{}, ErrBudgets
+	}
 	t, err := newCertificate(c, u)
 	if err != nil {
 		return ConvexResult{}, err

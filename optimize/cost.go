@@ -40,9 +40,7 @@ func NewCost(l2, l1 float64, tight bool, values [][]float64, class []int32) (*Co
 		for k, v := range list {
 			slope := math.Inf(1)
 			if k+1 < len(list) {
-				// (g(next) − g(v))/(next − v), without the cancellation in the squares.
-				next := list[k+1]
-				slope = l2/2*(v+next) + l1*(math.Abs(next)-math.Abs(v))/(next-v)
+				slope = c.chord(v, list[k+1])
 			}
 			if !finite(v) || k > 0 && v <= list[k-1] {
 				return nil, errors.New("optimize: the values of a class must be finite and ascend")
@@ -59,6 +57,18 @@ func NewCost(l2, l1 float64, tight bool, values [][]float64, class []int32) (*Co
 
 // Price returns g(v).
 func (c *Cost) Price(v float64) float64 { return c.l2/2*v*v + c.l1*math.Abs(v) }
+
+// chord returns (g(next) − g(v))/(next − v), without the cancellation in the squares.
+func (c *Cost) chord(v, next float64) float64 {
+	return c.l2/2*(v+next) + c.l1*(math.Abs(next)-math.Abs(v))/(next-v)
+}
+
+func (c *Cost) classOf(cell int) int32 {
+	if c.class == nil {
+		return 0
+	}
+	return c.class[cell]
+}
 
 // runs visits the stretches of cells in [lo, hi) that have the same class.
 func (c *Cost) runs(lo, hi int, visit func(lo, hi int, knots []knot)) {

@@ -106,6 +106,13 @@ func (s *stagedSolver) measure() {
 			}
 		})
 	}
+	r.Multipliers = r.Multipliers[:0]
+	s.constraints(&s.now, s.stages-1, func(j int, c, _ float64) {
+		if j >= len(s.problem.Kinds)-s.problem.Final {
+			y, _, _ := s.penalty(s.stages-1, j, c)
+			r.Multipliers = append(r.Multipliers, s.merit.scale*y)
+		}
+	})
 	r.Residual = max(r.Violation, barrierWeight*s.merit.mu, slackWeight*s.merit.tau)
 }
 

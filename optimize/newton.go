@@ -1,6 +1,7 @@
 package optimize
 
 import (
+	"cmp"
 	"context"
 	"math"
 
@@ -32,6 +33,11 @@ type newton struct {
 	centre []float64
 	sigma  damping
 	cg     newtonCG
+	reach  float64 // Σ volume·(range of the values)²
+
+	tariff *tariff // nil without a budget
+	prices priceSearch
+	spare  []float64 // with a budget
 }
 
 // Newton solves the problem from u by a safeguarded semismooth Newton method,
@@ -46,12 +52,25 @@ func (c *Convex) Newton(ctx context.Context, u []float64, settings Settings) (Co
 		problem: c, record: t, w: vector(), p: vector(), u: vector(), q: vector(), centre: vector(),
 		sigma: damping{value: c.Damping},
 	}
-	err = t.best.absorb(ctx, s.run(ctx, &settings))
+	defer func() { kernel.Release(s.w, s.p, s.u, s.q, s.centre, s.spare, s.cg.room) }()
+	if c.Budgets != nil {
+		if s.tariff = newTariff(c, len(u)); s.tariff == nil {
+			return ConvexResult{}, ErrBudgets
+		}
+		s.problem, t.terms, s.spare = s.tariff.problem, s.tariff.terms, vector()
+	}
+	if err = s.run(ctx, &settings); !finite(t.best.Value) {
+		return ConvexResult{}, cmp.Or(err, ctx.Err(), ErrBudgets) // no point has kept the budget
+	}
+	err = t.best.absorb(ctx, err)
+	if s.tariff != nil {
+		s.tariff.set(s.prices.best)
+		t.best.Prices, t.best.Weights = []float64{s.prices.best}, s.tariff.weights(u)
+	}
 	t.best.Damping = s.sigma.value
 	if len(u) < manyUndecided*len(s.cg.undecided) {
 		t.best.Damping *= finerMeshDamping
 	}
-	kernel.Release(s.w, s.p, s.u, s.q, s.centre, s.cg.room)
 	return t.best, err
 }
 
@@ -63,16 +82,19 @@ func (s *newton) run(ctx context.Context, settings *Settings) error {
 	best := &s.record.best
 	vectors.Copy(s.w, best.X)
 	vectors.Copy(s.centre, best.X)
-	if _, err := s.record.evaluate(ctx, s.p, s.w, true); err != nil || best.done(ctx, settings) {
+	size, err := s.record.evaluate(ctx, s.p, s.w, s.tariff == nil)
+	if err != nil || s.finished(ctx, settings) {
 		return err
 	}
-	if err := s.startDamping(ctx, settings.tolerance()); err != nil {
+	if s.tariff == nil {
+		size = best.Value
+	}
+	if err := s.startDamping(ctx, settings.tolerance(), size); err != nil {
 		return err
 	}
 	for watch := (stallWatch{gap: math.Inf(1)}); ; {
 		best.Iterations++
-		s.prox(s.u)
-		if _, err := s.record.evaluate(ctx, s.q, s.u, true); err != nil {
+		if err := s.propose(ctx); err != nil {
 			return err
 		}
 		if best.Residual <= settings.tolerance() {
@@ -83,10 +105,17 @@ func (s *newton) run(ctx context.Context, settings *Settings) error {
 			best.Status, best.Reason = Stalled, noiseReason
 			return nil
 		}
+		if finite(best.Value) {
+			size = best.Value
+		}
 		apart, gap := s.distances(), best.Gap
-		length, err := s.step(ctx, apart.energy, settings.tolerance()*math.Abs(best.Value))
-		if err != nil || best.done(ctx, settings) {
+		length, err := s.step(ctx, apart.energy, settings.tolerance()*math.Abs(size))
+		if err != nil || s.finished(ctx, settings) {
 			return err
+		}
+		if s.exhausted() {
+			best.Status = IterationLimit
+			return nil
 		}
 		// The proximal problem is solved well enough once its gap is below what it has
 		// gained, or small beside the gap of the whole.
@@ -96,6 +125,30 @@ func (s *newton) run(ctx context.Context, settings *Settings) error {
 			return nil
 		}
 	}
+}
+
+// propose sets u to the minimiser for p, and q, and offers it as a candidate.
+func (s *newton) propose(ctx context.Context) error {
+	s.prox(s.u)
+	before := s.record.best.Value
+	_, err := s.record.evaluate(ctx, s.q, s.u, s.tariff == nil || s.prices.holds)
+	if s.tariff != nil && s.record.best.Value < before {
+		s.prices.best = s.tariff.price
+	}
+	return err
+}
+
+// finished applies the common tests, once there is a candidate.
+func (s *newton) finished(ctx context.Context, settings *Settings) bool {
+	const attempts = 20 // at keeping a budget
+	if best := &s.record.best; finite(best.Value) {
+		return best.done(ctx, settings)
+	}
+	return s.record.best.Iterations >= attempts
+}
+
+func (s *newton) exhausted() bool {
+	return s.problem.MaxEvaluations > 0 && s.record.best.Evaluations >= s.problem.MaxEvaluations
 }
 
 // innerShare is the part of the duality gap that may be left in an inner problem.
@@ -136,14 +189,14 @@ const (
 	negligibleDamping = 1e-2
 )
 
-func (s *newton) startDamping(ctx context.Context, tolerance float64) error {
+func (s *newton) startDamping(ctx context.Context, tolerance, size float64) error {
 	c := s.problem
-	// σ·Σ volume·(range of the values)² bounds the proximal term.
-	reach := c.sum(len(s.u), func(part *stretch) float64 {
+	// σ·reach bounds the proximal term.
+	s.reach = c.sum(len(s.u), func(part *stretch) float64 {
 		low, high := span(part.knots)
 		return c.integral(ones[:part.hi-part.lo], part) * ((high - low) * (high - low))
 	})
-	s.sigma.least = negligibleDamping * tolerance * math.Abs(s.record.best.Value) / reach
+	s.sigma.least = negligibleDamping * tolerance * math.Abs(size) / s.reach
 	if s.sigma.value > 0 {
 		return nil
 	}
@@ -169,7 +222,12 @@ func (s *newton) adapt(solved bool, length float64) {
 	sigma.steps++
 	switch {
 	case solved:
-		s.prox(s.centre)
+		if s.tariff == nil {
+			s.prox(s.centre)
+		} else {
+			s.prox(s.spare) // the search for the price needs the old centre throughout
+			s.centre, s.spare = s.spare, s.centre
+		}
 		if sigma.steps <= easySteps && length >= fullEnough {
 			sigma.value = max(sigma.value/dampingFactor, sigma.least)
 		}
@@ -186,6 +244,10 @@ func (s *newton) adapt(solved bool, length float64) {
 
 // prox sets dst = argminᵥ p·v + cost(v) + σ/2·(v − centre)² in each cell.
 func (s *newton) prox(dst []float64) {
+	if s.tariff != nil {
+		s.proxWithin(dst, 0)
+		return
+	}
 	s.problem.each(len(dst), func(part *stretch) {
 		s.problem.Cost.prox(part.of(dst), part.scratch[0], part.of(s.p), part.of(s.centre), s.sigma.value, part.knots)
 	})
@@ -250,10 +312,17 @@ func (s *newton) step(ctx context.Context, energy, wanted float64) (length float
 //	⟨prox(pₜ) − wₜ, q − p⟩,   where wₜ = (1 − t)·w + t·u, and pₜ likewise.
 func (s *newton) slopeAt(t float64) float64 {
 	c := s.problem
+	if s.tariff != nil {
+		s.proxWithin(s.spare, t)
+	}
 	return c.sum(len(s.u), func(part *stretch) float64 {
 		r, image := part.scratch[0], part.scratch[1]
-		kernel.Combine(r, 1-t, part.of(s.p), t, part.of(s.q))
-		c.Cost.prox(r, part.scratch[2], r, part.of(s.centre), s.sigma.value, part.knots)
+		if s.tariff != nil {
+			copy(r, part.of(s.spare))
+		} else {
+			kernel.Combine(r, 1-t, part.of(s.p), t, part.of(s.q))
+			c.Cost.prox(r, part.scratch[2], r, part.of(s.centre), s.sigma.value, part.knots)
+		}
 		kernel.Axpy(r, t-1, part.of(s.w))
 		kernel.Axpy(r, -t, part.of(s.u))
 		kernel.Combine(image, 1, part.of(s.q), -1, part.of(s.p))

@@ -16,7 +16,8 @@ type newtonCG struct {
 	undecided []int32
 	listed    parallel.Scratch[int32]
 	room      []float64
-	products  int // with H, so far
+	rates     []float64 // of a budget, on the undecided cells
+	products  int       // with H, so far
 }
 
 // compact is the vector alongR·r + part.
@@ -52,6 +53,7 @@ func (s *newton) direction(ctx context.Context, energy, goal float64) (slope flo
 	for k := 0; ; k++ {
 		// search ← residual + β·search. The two are H-orthogonal, so their energies add.
 		norm := s.updateImage(image, beta, k == 0)
+		norm = max(0, norm-s.project(image, k == 0))
 		search.alongR = residual.alongR + beta*search.alongR
 		searchEnergy = energy + beta*beta*searchEnergy
 
@@ -68,7 +70,7 @@ func (s *newton) direction(ctx context.Context, energy, goal float64) (slope flo
 			kernel.Axpy(residual.part[lo:hi], -alpha, search.part[lo:])
 			kernel.Axpy(residual.part[lo:hi], -alpha/kappa, image[lo:])
 		})
-		if k == maxCG || len(image) == 0 {
+		if k == maxCG || len(image) == 0 || s.exhausted() {
 			break
 		}
 		next, err := s.applyHessian(ctx, residual)

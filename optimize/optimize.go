@@ -50,9 +50,24 @@ type Settings struct {
 	Memory [][]float64
 }
 
-func (s *Settings) tolerance() float64 {
+func (s Settings) tolerance() float64 {
 	const usual = 1e-6
 	return cmp.Or(s.Tolerance, usual)
+}
+
+// After returns the settings for a solver that goes on after some iterations of another.
+func (s Settings) After(iterations int) Settings {
+	if s.MaxIterations > 0 {
+		const noStep = -1 // zero would set no limit
+		s.MaxIterations = cmp.Or(s.MaxIterations-iterations, noStep)
+	}
+	if observe := s.Observe; observe != nil {
+		s.Observe = func(it Iterate) {
+			it.Iterations += iterations
+			observe(it)
+		}
+	}
+	return s
 }
 
 // Iterate is the state of a solver.

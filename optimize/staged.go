@@ -54,6 +54,8 @@ type StagedResult struct {
 	Result
 	Violation         float64
 	Stage, Constraint int
+	// Multipliers holds those of the final constraints: what a unit of each one's slack is worth.
+	Multipliers []float64
 }
 
 // trajectory is controls, with the states and outputs that follow from them.

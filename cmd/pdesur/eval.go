@@ -64,16 +64,18 @@ func (e *evalCommand) run(ctx context.Context, arguments []string) error {
 		return printScore(e.stdout, &score)
 	}
 	return report.JSON(e.stdout, struct {
-		Format      int      `json:"format"`
-		Objective   float64  `json:"objective"`
-		Tracking    *float64 `json:"tracking"`
-		Cost        *float64 `json:"cost"`
-		Violation   *float64 `json:"violation"`
-		Uncertainty *float64 `json:"uncertainty"`
-		Warnings    []string `json:"warnings"`
+		Format      int                `json:"format"`
+		Objective   float64            `json:"objective"`
+		Tracking    *float64           `json:"tracking"`
+		Cost        *float64           `json:"cost"`
+		Violation   *float64           `json:"violation"`
+		Uncertainty *float64           `json:"uncertainty"`
+		Budgets     []pdesur.BudgetUse `json:"budgets"`
+		Warnings    []string           `json:"warnings"`
 	}{
 		Format: report.Format, Objective: score.Objective, Tracking: score.Tracking, Cost: score.Cost,
 		Violation: score.Violation, Uncertainty: score.Uncertainty, Warnings: append(warnings, s.Warnings...),
+		Budgets: append([]pdesur.BudgetUse{}, score.Budgets...),
 	})
 }
 
@@ -90,16 +92,34 @@ func (e *evalCommand) score(ctx context.Context, s *spec.Spec) (pdesur.Score, er
 	if err != nil {
 		return pdesur.Score{}, err
 	}
+	var score pdesur.Score
 	if e.modes == "" {
-		score, err := problem.Score(ctx, numbers)
+		score, err = problem.Score(ctx, numbers)
+	} else {
+		score, err = scoreModes(ctx, problem, numbers)
+	}
+	if err != nil {
 		return score, s.Locate(err)
 	}
+	for b, budget := range problem.Layout().Budgets {
+		if excess := budget.Excess(score.Budgets[b].Used); excess != 0 {
+			score.Warnings = append(score.Warnings,
+				fmt.Sprintf("the control breaks the budget %q by %.3g", budget.Name, math.Abs(excess)))
+		}
+	}
+	return score, nil
+}
+
+func scoreModes(ctx context.Context, problem pdesur.Problem, numbers []float64) (pdesur.Score, error) {
 	control, err := asModes(problem.Layout(), numbers)
 	if err != nil {
-		return pdesur.Score{}, fault.In(flag, err)
+		return pdesur.Score{}, fault.In("--modes", err)
 	}
 	score, err := problem.Evaluate(ctx, control)
-	return score, s.Locate(err)
+	if err == nil {
+		score.Budgets, err = problem.Layout().Uses(control)
+	}
+	return score, err
 }
 
 // asModes checks that each number is that of an allowed mode. It ignores cells without control.
@@ -137,6 +157,9 @@ func printScore(w io.Writer, score *pdesur.Score) error {
 	add("tracking", score.Tracking, score.Uncertainty)
 	add("cost", score.Cost, nil)
 	add("violation", score.Violation, nil)
+	for _, b := range score.Budgets {
+		fmt.Fprintln(&lines, report.DescribeBudget(b))
+	}
 	_, err := io.WriteString(w, lines.String())
 	return err
 }

@@ -28,7 +28,7 @@ func TestCertificates(t *testing.T) {
 	near(t, "multibang", r.Best.Objective, 1.59605137e-2, 1e-8)
 	atMost(t, "its gap", *r.Best.Gap, 1e-8)
 	r = solve(t, "singular")
-	near(t, "singular", r.Relaxed.Objective, 2.4517e-7, 2e-4)
+	near(t, "singular", r.Relaxed.Objective, 2.451584e-7, 2e-6)
 	atMost(t, "its gap", *r.Best.Gap, 3e-4)
 	r = solve(t, "poisson")
 	near(t, "poisson", *r.Levels[8].StateErrorL2, 8.599e-4, 1e-3)

@@ -49,6 +49,7 @@ type Run struct {
 	// hand: the one that is returned or, before that is chosen, Filtered. All are nil without a control.
 	Rounded, Filtered, AtHand *Control
 	Rounding                  string // the status of the rounding on the finest grid that may be used
+	OverBudget                bool   // no control was found there that keeps the budgets
 	FinerGrid                 bool   // there is one that was not used
 }
 
@@ -84,6 +85,10 @@ func (r *Run) Failure() (status, reason string) {
 		}
 	case status == NotConverged:
 		return status, r.Relaxed.Reason
+	}
+	if r.OverBudget && r.AtHand == nil {
+		return Infeasible, "no control was found that keeps the budgets, as whole cells may not add up to " +
+			"what they allow; widen the distance between at_least and at_most, or refine the mesh"
 	}
 	switch r.Rounding {
 	case Infeasible:

@@ -14,6 +14,7 @@ import (
 	"github.com/pdesur/pdesur/internal/fault"
 	"github.com/pdesur/pdesur/internal/kernel"
 	"github.com/pdesur/pdesur/internal/parallel"
+	"github.com/pdesur/pdesur/optimize"
 	"github.com/pdesur/pdesur/rounding"
 )
 
@@ -25,6 +26,7 @@ type Layout struct {
 	Allowed    [][]bool
 	Rank       []float64
 	Background *rounding.Mode
+	Budgets    []optimize.Budget
 }
 
 // Validate reports a layout whose parts do not fit each other.
@@ -39,6 +41,14 @@ func (l *Layout) Validate() error {
 	if !fits {
 		return fmt.Errorf("pdesur: a layout needs 1 to %d modes, and classes that fit them and its cells",
 			rounding.MaxModes)
+	}
+	for _, b := range l.Budgets {
+		misfits := func(amounts []float64) bool { return len(amounts) != 1 && len(amounts) != l.Cells.Count }
+		if len(b.Amounts) != l.Modes || slices.ContainsFunc(b.Amounts, misfits) ||
+			!(b.Size >= 0 && b.AtLeast <= b.AtMost) {
+			return fmt.Errorf("pdesur: the budget %q needs limits in order, a size, and for each mode one amount, "+
+				"or one for each cell", b.Name)
+		}
 	}
 	return nil
 }

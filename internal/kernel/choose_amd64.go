@@ -25,7 +25,7 @@ func useAVX512() {
 }
 
 func useAVX2() {
-	dot = dotAVX2
+	dot, dotAbs = dotAVX2, dotAbsAVX2
 	axpy = axpyAVX2
 	combine = combineAVX2
 	multiply = multiplyAVX2
@@ -84,6 +84,7 @@ func sumUpFew(dst []int16, phi, weights, volumes []float64, floor float64) float
 func expAVX2(dst, x []float64, table *float64)
 
 func dotAVX2(x, y []float64) float64
+func dotAbsAVX2(weights, x []float64) float64
 func axpyAVX2(dst []float64, a float64, x []float64)
 func combineAVX2(dst []float64, a float64, x []float64, b float64, y []float64)
 func multiplyAVX2(dst, x, y []float64)

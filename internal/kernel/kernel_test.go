@@ -28,6 +28,7 @@ func asComplex(x []float64, n int) []complex128 {
 
 var twins = []twin{
 	{"dot", func(p bool, n int, a, b, c []float64) { a[0] = pick(p, dotGo, dot)(b[:n], c[:n]) }},
+	{"dotAbs", func(p bool, n int, a, b, c []float64) { a[0] = pick(p, dotAbsGo, dotAbs)(b[:n], c[:n]) }},
 	{"axpy", func(p bool, n int, a, b, _ []float64) { pick(p, axpyGo, axpy)(a[:n], 0.3, b[:n]) }},
 	{"combine", func(p bool, n int, a, b, c []float64) { pick(p, combineGo, combine)(a[:n], 2, b[:n], -0.7, c[:n]) }},
 	{"multiply", func(p bool, n int, a, b, c []float64) { pick(p, multiplyGo, multiply)(a[:n], b[:n], c[:n]) }},

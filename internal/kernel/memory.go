@@ -8,7 +8,7 @@ import (
 
 // Number is an element type without pointers.
 type Number interface {
-	~uint8 | ~int16 | ~int32 | ~float32 | ~float64 | ~complex128
+	~uint8 | ~int16 | ~int32 | ~int | ~float32 | ~float64 | ~complex128
 }
 
 // Sizes in bytes.

@@ -11,6 +11,7 @@ import "math"
 // The kernels in use. Start-up code replaces them if the processor allows.
 var (
 	dot         = dotGo
+	dotAbs      = dotAbsGo
 	axpy        = axpyGo
 	combine     = combineGo
 	multiply    = multiplyGo
@@ -102,4 +103,14 @@ func complexAxpyGo(dst []complex128, a complex128, x []complex128) {
 	for i, v := range x {
 		dst[i] += a * v
 	}
+}
+
+// DotAbs returns Σ weights[i]·|x[i]|.
+func DotAbs(weights, x []float64) float64 { return dotAbs(weights, x[:len(weights)]) }
+
+func dotAbsGo(weights, x []float64) (sum float64) {
+	for i, w := range weights {
+		sum += w * math.Abs(x[i])
+	}
+	return sum
 }

@@ -89,6 +89,46 @@ done:
 	VZEROUPPER
 	RET
 
+TEXT ·dotAbsAVX2(SB), NOSPLIT, $0-56
+	MOVQ     weights_base+0(FP), SI
+	MOVQ     weights_len+8(FP), CX
+	MOVQ     x_base+24(FP), DI
+	VXORPD   Y0, Y0, Y0
+	VXORPD   Y1, Y1, Y1
+	VPCMPEQQ Y6, Y6, Y6
+	VPSRLQ   $1, Y6, Y6 // all bits but the sign
+
+eight:
+	CMPQ        CX, $8
+	JLT         reduce
+	VANDPD      (DI), Y6, Y4
+	VANDPD      32(DI), Y6, Y5
+	VFMADD231PD (SI), Y4, Y0
+	VFMADD231PD 32(SI), Y5, Y1
+	ADDQ        $64, SI
+	ADDQ        $64, DI
+	SUBQ        $8, CX
+	JMP         eight
+
+reduce:
+	VADDPD       Y1, Y0, Y0
+	VEXTRACTF128 $1, Y0, X1
+	VADDPD       X1, X0, X0
+	VHADDPD      X0, X0, X0
+
+one:
+	DECQ        CX
+	JLT         done
+	VMOVSD      (DI)(CX*8), X4
+	VANDPD      X6, X4, X4
+	VFMADD231SD (SI)(CX*8), X4, X0
+	JMP         one
+
+done:
+	VMOVSD X0, ret+48(FP)
+	VZEROUPPER
+	RET
+
 TEXT ·stencilAVX2(SB), NOSPLIT, $0-104
 	MOVQ dst_base+0(FP), DI
 	MOVQ dst_len+8(FP), CX

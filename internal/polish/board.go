@@ -65,8 +65,10 @@ func newBoard(g *grid.Graph, c *Config) *board {
 	if g.Level < g.Set.Levels() || layout.Cells.Count <= maxSeeds {
 		b.findCentres()
 	}
-	if b.restricted() {
+	if b.restricted() || layout.Budgets != nil {
 		g.Set.Average(g.Level)
+	}
+	if b.restricted() {
 		b.weights = g.Set.Weights(g.Level)
 	}
 	return b

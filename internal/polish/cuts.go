@@ -13,7 +13,11 @@ import (
 // withCuts is the search under a price on the perimeter.
 func (s *search) withCuts(ctx context.Context, best candidate) (candidate, error) {
 	// Single moves cannot dissolve a checkerboard as well as the median filter can.
-	smooth, err := s.evaluate(ctx, s.board.graph.Median(best.modes, 1))
+	filtered := s.board.graph.Median(best.modes, 1)
+	if !s.mend(ctx, filtered) {
+		filtered = best.modes
+	}
+	smooth, err := s.evaluate(ctx, filtered)
 	if err != nil {
 		return best, err
 	}
@@ -59,7 +63,7 @@ func (s *search) simplify(ctx context.Context, best candidate) (candidate, error
 		for mode := range rounding.Mode(b.modes) {
 			b.expand(ctx, modes, mode, inertia, cut)
 		}
-		if slices.Equal(modes, best.modes) {
+		if slices.Equal(modes, best.modes) || !s.mend(ctx, modes) {
 			continue
 		}
 		trial, err := s.evaluate(ctx, modes)

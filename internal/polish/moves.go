@@ -67,7 +67,7 @@ func (s *search) consider(best *scoredMove, c *candidate, both *kinds, m move, d
 		scored.slope += slopes[to] - slopes[from]
 		scored.charges[i] = (b.ladder.values[to] - b.ladder.values[from]) * b.volumes[k]
 	}
-	scored.change = scored.slope + b.priced(c.modes, m)
+	scored.change = scored.slope + b.priced(c.modes, m) + s.purse.charge(c.modes, m)
 
 	// The net charge acts as a monopole, with curvature ∝ (q₀ + q₁)².
 	net := scored.charges[0] + scored.charges[1]
@@ -120,8 +120,11 @@ func (s *search) bestPair(w *grid.Walker, c *candidate, both *kinds, k int32) (b
 // steepest returns minᵢ slopeᵢ − slope of the present mode, for cell k.
 func (s *search) steepest(c *candidate, k int) float64 {
 	slopes := c.slopes[k*s.board.modes:][:s.board.modes]
-	least := slopes[0]
-	for _, v := range slopes[1:] {
+	least := slopes[c.modes[k]]
+	for mode, v := range slopes {
+		if s.purse.active() {
+			v += s.purse.charge(c.modes, single(int32(k), rounding.Mode(mode)))
+		}
 		if v < least {
 			least = v
 		}
@@ -198,13 +201,10 @@ func (s *search) propose(c *candidate, kind *kind, pool []scoredMove) (modes []r
 	defer kernel.Release(shares)
 	modes = kernel.Make[rounding.Mode](len(c.modes))
 	copy(modes, c.modes)
-	for len(batch) < kind.batch {
-		best, least := -1, 0.0
-		for i, change := range changes {
-			if change < least {
-				best, least = i, change
-			}
-		}
+	s.purse.ledger.Open(c.modes)
+	var promised []float64
+	for len(batch) < kind.batch || !s.purse.ledger.Balanced() {
+		best, least := s.pick(c, pool, changes, !s.purse.ledger.Balanced())
 		if best < 0 {
 			break
 		}
@@ -212,17 +212,42 @@ func (s *search) propose(c *candidate, kind *kind, pool []scoredMove) (modes []r
 		if !s.tryMove(modes, c.modes, pool[best].move, least) {
 			continue
 		}
-		batch = append(batch, pool[best])
+		s.purse.book(c.modes, pool[best].move)
+		batch, promised = append(batch, pool[best]), append(promised, least)
 		// Each other move now also pays the cross term qᵢᵀ·H·q = Σ_f ⟨qᵢ, f⟩·⟨q, f⟩.
 		for row := range slices.Chunk(shares, len(pool)) {
 			kernel.Axpy(changes, row[best], row)
 		}
 	}
-	if batch == nil {
+	if s.purse.active() {
+		var wanted *scoredMove
+		last := len(batch) - 1
+		if !s.purse.ledger.Balanced() {
+			wanted = &batch[last]
+		}
+		batch = s.purse.settle(modes, c.modes, batch, promised)
+		if last >= 0 {
+			s.purse.haggle(c.modes, batch, wanted, -promised[last])
+			c.seeds = nil
+		}
+	}
+	if len(batch) == 0 {
 		kernel.Release(modes)
 		return nil, nil
 	}
 	return modes, batch
+}
+
+// pick returns the move of the pool that promises most, or −1 if none leads down. While a
+// budget is broken, it is one that mends that.
+func (s *search) pick(c *candidate, pool []scoredMove, changes []float64, broken bool) (best int, least float64) {
+	best = -1
+	for i, change := range changes {
+		if change < least && (!broken || s.purse.mends(c.modes, pool[i].move)) {
+			best, least = i, change
+		}
+	}
+	return best, least
 }
 
 // predict returns ⟨q, f⟩ with a row for each feature f and a column for each move, and
@@ -243,6 +268,7 @@ func (s *search) predict(c *candidate, kind *kind, pool []scoredMove) (shares, c
 	for i, m := range pool {
 		// change = slope + price·Δperimeter + ½·qᵀ·H·q
 		changes[i] = m.slope + s.board.priced(c.modes, m.move) + (held[i]+kind.hidden*m.weight)/2
+		changes[i] += s.purse.charge(c.modes, m.move)
 		seen += held[i]
 		weight += m.weight
 	}

@@ -10,7 +10,7 @@
 // where the charge q of a cell is the change of its value times its volume. It keeps
 // the batch only if the true merit falls. The slopes are exact; H is learnt from how
 // they change with each batch, kept or not (curvature.go). With a price, minimum cuts
-// also remove whole features (cuts.go).
+// also remove whole features (cuts.go). Budgets hold for every control that is scored (budgets.go).
 package polish
 
 import (
@@ -44,6 +44,8 @@ type Config struct {
 	Vanishing bool
 	// ViolationMax is the violation that is accepted, if the start has no more.
 	ViolationMax float64
+	// Prices holds those of the budgets in the relaxation, or is nil.
+	Prices []float64
 	// Solves is what the relaxation took. The search takes a share of that.
 	Solves int
 }
@@ -68,6 +70,7 @@ type candidate struct {
 type search struct {
 	config    *Config
 	board     *board
+	purse     purse
 	curvature curvature
 	tabu      map[move]bool // single moves that the model got wrong
 
@@ -106,7 +109,8 @@ func (c *Config) budget(cells int) int {
 // value is then unset if not even start was scored.
 func (c *Config) Run(ctx context.Context, g *grid.Graph, control, start []rounding.Mode) (Result, error) {
 	s := &search{
-		config: c, board: newBoard(g, c), tabu: map[move]bool{}, budget: c.budget(len(control)),
+		config: c, board: newBoard(g, c), purse: newPurse(g, c.Prices), tabu: map[move]bool{},
+		budget:  c.budget(len(control)),
 		control: control, fineSlopes: kernel.Make[float64](len(control) * g.Set.Layout.Modes),
 	}
 	best, err := s.evaluate(ctx, start)
@@ -210,7 +214,7 @@ func (s *search) descend(ctx context.Context, best candidate, budget int) (candi
 		modes, batch := s.propose(&best, kind, s.pool(&best, both, kind, attempt))
 		kind.failures++
 		kind.gain = 0
-		if batch == nil {
+		if len(batch) == 0 {
 			// The model sees no way down, so it may overrate the curvature.
 			kind.hidden /= 2
 			kind.seen /= 2

@@ -12,8 +12,10 @@ import (
 	"github.com/pdesur/pdesur/internal/kernel"
 	"github.com/pdesur/pdesur/internal/vectors"
 	"github.com/pdesur/pdesur/mesh"
+	"github.com/pdesur/pdesur/model/internal/coarse"
 	"github.com/pdesur/pdesur/model/internal/modes"
 	"github.com/pdesur/pdesur/model/reduced"
+	"github.com/pdesur/pdesur/optimize"
 )
 
 // plant is the state equation on one mesh. With the stiffness matrix K and the load B·u of
@@ -51,7 +53,8 @@ func (c *Config) discretise(ctx context.Context, d reduced.Domain) (*reduced.Mod
 		State: p, Size: len(p.target), Objective: &p.tracking, PerVolume: true,
 		Hooks: reduced.Hooks{
 			Arrays: p.arrays, Compare: p.compare, Calibrate: p.calibrate, Bind: p.bind, Slope: p.slope,
-			Release: func() { kernel.Release(p.uncontrolled, p.target) }, Trouble: p.system.Trouble(),
+			Precondition: func() optimize.Preconditioner { return coarse.NewState(d.Mesh, p.system, region) },
+			Release:      func() { kernel.Release(p.uncontrolled, p.target) }, Trouble: p.system.Trouble(),
 		},
 	}, p.solveUncontrolled(ctx)
 }

@@ -12,6 +12,8 @@ import (
 	"github.com/pdesur/pdesur/internal/fault"
 	"github.com/pdesur/pdesur/internal/kernel"
 	"github.com/pdesur/pdesur/mesh"
+	"github.com/pdesur/pdesur/model"
+	"github.com/pdesur/pdesur/model/internal/modes"
 	"github.com/pdesur/pdesur/model/internal/relax"
 	"github.com/pdesur/pdesur/optimize"
 )
@@ -22,8 +24,15 @@ type searchState struct {
 	// negligible, if positive, is the objective at which a convex relaxation may stop while
 	// its bound is still zero. Otherwise that is the tolerance times the zero control's.
 	negligible float64
-	warnings   []string // about the coarser meshes
+	warnings   []string  // about the coarser meshes
+	prices     []float64 // of all budgets
+	// finalCells is the size of the problem to which this one only gives a start, or zero.
+	finalCells int
+	// hard says that Newton's method has proved slow, or cannot keep the budgets.
+	hard bool
 }
+
+func (s *searchState) provisional() bool { return s.finalCells > 0 }
 
 // solver solves the relaxation on one mesh, from p.relaxed if that is set.
 type solver interface {
@@ -38,6 +47,9 @@ const coarsestConvex, coarsestLocal = 256, 64
 func (p *problem) solver() (s solver, coarsest int) {
 	if p.plant.convex() {
 		return convexSolver{p}, coarsestConvex
+	}
+	if p.budgeted() {
+		return newBudgetSolver(p), coarsestLocal
 	}
 	return newLocalSolver(p), coarsestLocal
 }
@@ -74,7 +86,7 @@ func (p *problem) relaxFromCoarse(ctx context.Context, monitor *pdesur.Monitor) 
 	var coarse *problem
 	var earlier, r *pdesur.Relaxation
 	var err error
-	if before.X == nil && p.relaxed == nil && p.cells.Count > coarsest {
+	if before.X == nil && p.relaxed == nil && p.cells.Count > coarsest && p.config.Relaxation.Solver != model.Interior {
 		if coarse, earlier, err = p.relaxCoarser(ctx, monitor); err != nil {
 			return nil, err
 		}
@@ -121,6 +133,7 @@ func (p *problem) relaxCoarser(ctx context.Context, monitor *pdesur.Monitor) (*p
 	coarse, err := p.on(ctx, m)
 	var r *pdesur.Relaxation
 	if err == nil {
+		coarse.search.finalCells = max(p.search.finalCells, p.cells.Count)
 		r, err = coarse.relaxFromCoarse(ctx, monitor)
 	}
 	switch {
@@ -129,7 +142,13 @@ func (p *problem) relaxCoarser(ctx context.Context, monitor *pdesur.Monitor) (*p
 		return coarse, r, nil
 	case fault.Interrupted(ctx, err):
 		return nil, nil, err
-	case !errors.Is(err, fault.ErrEmpty): // that a coarse mesh misses a small region is to be expected
+	case errors.Is(err, errNoStart):
+		if p.search.hard = true; p.search.provisional() {
+			return nil, nil, err
+		}
+	case errors.Is(err, fault.ErrEmpty) || errors.Is(err, modes.ErrUnmet):
+		// It is to be expected that a coarse mesh misses a small region.
+	default:
 		p.search.warnings = []string{fmt.Sprintf(
 			"the relaxation has no start from the coarser mesh of %d cells, so it may be slower: %v",
 			m.Count(mesh.Cells), err)}
@@ -140,7 +159,8 @@ func (p *problem) relaxCoarser(ctx context.Context, monitor *pdesur.Monitor) (*p
 func (p *problem) startFrom(coarse *problem) {
 	p.relaxed = p.vector()
 	p.config.Mesh.Inherit(p.relaxed, coarse.relaxed)
-	p.search.damping = coarse.search.damping
+	p.search.damping, p.search.prices = coarse.search.damping, coarse.search.prices
+	p.search.hard = coarse.search.hard
 }
 
 // release gives up the memory of a coarse problem, which may be nil.
@@ -184,6 +204,7 @@ func (p *problem) newRelaxation(value, smooth float64) *pdesur.Relaxation {
 		Objective: value, Tracking: &smooth, Cost: new(max(0, value-smooth)), Weights: p.table.Weights(p.relaxed),
 	}
 	if p.given == nil {
+		r.Prices = p.table.Prices(nil)
 		return r
 	}
 	r.Weights, r.Given = p.given, true

@@ -6,7 +6,6 @@ import (
 
 	"github.com/pdesur/pdesur"
 	"github.com/pdesur/pdesur/internal/digits"
-	"github.com/pdesur/pdesur/model"
 	"github.com/pdesur/pdesur/model/internal/relax"
 	"github.com/pdesur/pdesur/optimize"
 )
@@ -20,34 +19,29 @@ func (s convexSolver) solve(
 	ctx context.Context, before pdesur.Snapshot, settings optimize.Settings,
 ) (*pdesur.Relaxation, error) {
 	p := s.problem
+	run := &convexRun{problem: p, settings: settings, warm: p.relaxed != nil}
 	if before.X != nil && p.given == nil {
-		p.relaxed = slices.Clone(before.X)
+		p.relaxed, run.warm = slices.Clone(before.X), true
 	} else if p.relaxed == nil {
 		p.relaxed = p.vector()
 	}
-	convex := optimize.Convex{
-		F: misfit{p}, Cost: p.cost, Volumes: p.cells.Volumes, Volume: p.cells.Unit,
-		Scale: p.search.negligible / p.tolerance(), Damping: p.search.damping,
-	}
-	if convex.Scale == 0 {
-		convex.Scale = p.plant.idle()
-	}
-	minimise := convex.Newton
-	if p.config.Relaxation.Solver == model.LBFGSB && p.given == nil {
-		minimise = convex.LBFGSB
-	}
-	result, err := minimise(ctx, p.relaxed, settings)
-	if err != nil {
+	if err := run.minimise(ctx); err != nil {
 		return nil, err
 	}
-	p.search.damping = result.Damping
+	result := &run.result
 	result.Iterations += before.Iterations
 
 	r := p.newRelaxation(result.Value, result.Smooth)
+	if result.Weights != nil {
+		r.Weights = result.Weights
+	}
+	if p.budgeted() {
+		r.Prices = p.search.prices
+	}
 	r.Solves = 2 * result.Evaluations
 	r.LowerBound = &result.LowerBound
 	r.Uncertainty = new(digits.MisfitError(result.Smooth, p.errors.state))
-	s.conclude(r, &result)
+	s.conclude(r, result)
 	return r, nil
 }
 

@@ -34,10 +34,7 @@ func (s localSolver) solve(
 	if _, err := objective(ctx, gradient, x); err != nil {
 		return nil, err
 	}
-	for k, g := range gradient {
-		box.GradientScale += box.Weights[k] * g * g
-	}
-	box.GradientScale = math.Sqrt(box.GradientScale)
+	box.GradientScale = norm(gradient, box.Weights)
 
 	if p.relaxed == nil {
 		p.relaxed = p.vector()
@@ -51,14 +48,28 @@ func (s localSolver) solve(
 	if err != nil {
 		return nil, err
 	}
+	return p.localRelaxation(&result, s.increments.Join(p.relaxed, x), before, solves), nil
+}
+
+func norm(x, weights []float64) float64 {
+	sum := 0.0
+	for k, v := range x {
+		sum += weights[k] * v * v
+	}
+	return math.Sqrt(sum)
+}
+
+// localRelaxation describes p.relaxed, which has a cost. The search began after so many solves.
+func (p *problem) localRelaxation(
+	result *optimize.Result, cost float64, before pdesur.Snapshot, solves int,
+) *pdesur.Relaxation {
 	result.Iterations += before.Iterations
-	cost := s.increments.Join(p.relaxed, x)
 	r := p.newRelaxation(result.Value, result.Value-cost)
 	r.Solves = p.plant.solves - solves
 	r.Meshes = append([]pdesur.Stage{}, before.Meshes...)
-	relax.Conclude(r, &result)
+	relax.Conclude(r, result)
 	r.Converged = result.Residual <= p.tolerance()
-	return r, nil
+	return r
 }
 
 // middle returns the variables of the control that is halfway between its bounds.

@@ -45,11 +45,14 @@ func newProblem(ctx context.Context, c Config) (*problem, error) {
 	if p.plant, err = newPlant(ctx, &c, p.table); err != nil {
 		return nil, err
 	}
-	if !p.plant.convex() && c.Relaxation.Solver == model.Newton {
-		return nil, fault.New("relaxation.solver", "newton is for convex models; use auto or lbfgsb")
+	if solver := c.Relaxation.Solver; !p.plant.convex() && (solver == model.Newton || solver == model.Interior) {
+		return nil, fault.New("relaxation.solver", "%s is for convex models; use auto or lbfgsb", solver)
 	}
 	return p, nil
 }
+
+// budgeted reports whether the relaxation has budgets to keep.
+func (p *problem) budgeted() bool { return p.table.Binding != nil && p.given == nil }
 
 // on returns the same problem on another mesh.
 func (p *problem) on(ctx context.Context, m *mesh.Mesh) (*problem, error) {
@@ -176,7 +179,9 @@ func (p *problem) Score(ctx context.Context, u []float64) (pdesur.Score, error) 
 	if err != nil {
 		return pdesur.Score{}, err
 	}
-	return p.scoreWithCare(ctx, u)
+	s, err := p.scoreWithCare(ctx, u)
+	s.Budgets = p.table.Uses(p.table.Weights(u))
+	return s, err
 }
 
 func (p *problem) Sensitivity(ctx context.Context, slopes []float64, control []rounding.Mode) (pdesur.Score, error) {

@@ -118,6 +118,9 @@ type Hooks struct {
 	// it to the derivative with respect to scalar k, at the last Adjoint.
 	Bind  func(ctx context.Context, scalars []float64) error
 	Slope func(scalars []float64, k int) (float64, error)
+	// Precondition returns an approximation of an affine model's Hessian, for relaxations that are
+	// fractional on a large set. By default it is the dense Hessian on a mesh of few cells.
+	Precondition func() optimize.Preconditioner
 	// Release gives up memory, once a coarse mesh has served its purpose.
 	Release func()
 

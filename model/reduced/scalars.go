@@ -3,14 +3,18 @@ package reduced
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"math"
 	"slices"
+
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/pdesur/pdesur"
 	"github.com/pdesur/pdesur/internal/digits"
 	"github.com/pdesur/pdesur/internal/fault"
 	"github.com/pdesur/pdesur/internal/kernel"
 	"github.com/pdesur/pdesur/mesh"
+	"github.com/pdesur/pdesur/model"
 	"github.com/pdesur/pdesur/model/internal/modes"
 	"github.com/pdesur/pdesur/model/internal/relax"
 	"github.com/pdesur/pdesur/optimize"
@@ -68,7 +72,31 @@ func newMixed(ctx context.Context, c Config) (*mixed, error) {
 	if p.inner, err = newProblem(ctx, c); err != nil {
 		return nil, err
 	}
+	if err := p.checkBudgets(); err != nil {
+		return nil, err
+	}
 	return p, p.bind(ctx, p.scalars)
+}
+
+// checkBudgets refuses amounts that move with the scalars: each rounded control has its own of those.
+func (p *mixed) checkBudgets() error {
+	b := slices.IndexFunc(p.config.Control.Budgets, func(b model.Budget) bool { return b.Amounts == nil })
+	if b < 0 {
+		return nil
+	}
+	k := p.config.Scalars
+	for _, scalars := range [][]float64{k.Lower, p.scalars, k.Upper} {
+		for i := range scalars {
+			for _, f := range k.Slope(scalars, i).Values {
+				slopes, err := p.inner.cells.Sample(f)
+				if err != nil || floats.Norm(slopes, 1) > 0 {
+					return fault.New(fmt.Sprintf("budget[%d]", b), "the amounts are by default the modes' values, and "+
+						"those depend on the continuous control %s; give amount", k.Names[i])
+				}
+			}
+		}
+	}
+	return nil
 }
 
 func (p *mixed) tolerance() float64 { return relax.Tolerance(&p.config.Relaxation) }

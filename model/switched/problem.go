@@ -21,7 +21,8 @@ import (
 // problem is a Config that is ready to solve.
 type problem struct {
 	config     Config
-	stateNames []string // for messages
+	table      *modes.Table // for the budgets, and given weights
+	stateNames []string     // for messages
 	// What holds at all times, with the modes' constraints apart or summed; and at the end.
 	vanishing, summed, final []condition
 	scheme                   scheme
@@ -36,7 +37,7 @@ func (p *problem) modes() int     { return len(p.config.Modes) }
 func (p *problem) stride() int    { return p.modes() + len(p.config.Continuous) }
 
 func (p *problem) Layout() pdesur.Layout {
-	return pdesur.Layout{Mesh: p.config.Mesh, InTime: true, Modes: p.modes()}
+	return pdesur.Layout{Mesh: p.config.Mesh, InTime: true, Modes: p.modes(), Budgets: p.table.Layout.Budgets}
 }
 
 // usableError is the relative error of the integration below which the start will do. The
@@ -50,6 +51,12 @@ func newProblem(c Config) (*problem, error) {
 	p := &problem{
 		config: c, vanishing: c.pathConditions(false), summed: c.pathConditions(true), final: plain(c.AtEnd),
 		scheme: scheme{tableau: explicit, steps: 1},
+	}
+	control := model.Levels(make([]float64, p.modes())...)
+	control.Budgets = c.Budgets
+	var err error
+	if p.table, err = modes.New(cells.OfMesh(c.Mesh), control); err != nil {
+		return nil, err
 	}
 	for _, s := range c.States {
 		p.stateNames = append(p.stateNames, fmt.Sprintf("the state %q", s.Name))
@@ -99,11 +106,7 @@ func (p *problem) setStart(favoured int) error {
 	if p.config.Relaxation.Weights == nil {
 		return nil
 	}
-	table, err := modes.New(cells.OfMesh(p.config.Mesh), model.Levels(make([]float64, m)...))
-	if err != nil {
-		return err
-	}
-	given, err := table.Given(make([]float64, p.intervals()), p.config.Relaxation.Weights)
+	given, err := p.table.Given(make([]float64, p.intervals()), p.config.Relaxation.Weights)
 	if err != nil {
 		return err
 	}
@@ -130,7 +133,7 @@ func (p *problem) minimise(ctx context.Context, settings optimize.Settings) (res
 	)
 	for range maxSolves {
 		before := result.Iterate
-		if result, err = p.staged(p.scheme, p.path(), nil).Solve(ctx, p.controls, settings); err != nil {
+		if result, err = p.withBudgets(p.staged(p.scheme, p.path(), nil)).Solve(ctx, p.controls, settings); err != nil {
 			return result, err
 		}
 		result.Iterations += before.Iterations
@@ -152,7 +155,7 @@ func (p *problem) minimise(ctx context.Context, settings optimize.Settings) (res
 // blame names the constraint that the solver could not meet.
 func (p *problem) blame(result *optimize.StagedResult) string {
 	path := p.path()
-	c := slices.Concat(path, path, p.final)[result.Constraint]
+	c := slices.Concat(path, path, p.final, p.budgetConditions())[result.Constraint]
 	t, length := p.config.interval(result.Stage)
 	if result.Constraint >= len(path) {
 		t += length
@@ -180,8 +183,9 @@ func (p *problem) Relax(ctx context.Context, monitor *pdesur.Monitor) (*pdesur.R
 		}
 		relax.Conclude(r, &result.Result)
 		r.Solves = result.Evaluations + result.Iterations
+		r.Prices = p.prices(result.Multipliers)
 		for row := range slices.Chunk(p.controls, p.stride()) {
-			dropNegligible(row[:p.modes()])
+			modes.DropNegligible(row[:p.modes()])
 		}
 	}
 	if err := p.describe(r); err != nil {
@@ -216,23 +220,6 @@ func (p *problem) describe(r *pdesur.Relaxation) error {
 			`set relaxation.constraints = "vanishing"`
 	}
 	return nil
-}
-
-// negligible is the weight below which a mode counts as off. The barrier leaves about that
-// on modes whose constraints bar them, and sum-up rounding must not pick those.
-const negligible = 1e-5
-
-func dropNegligible(weights []float64) {
-	sum := 0.0
-	for i, w := range weights {
-		if w < negligible {
-			weights[i] = 0
-		}
-		sum += weights[i]
-	}
-	for i := range weights {
-		weights[i] /= sum
-	}
 }
 
 func (p *problem) Refine(context.Context) (pdesur.Problem, error) {

@@ -147,7 +147,10 @@ func (p *problem) Score(ctx context.Context, numbers []float64) (pdesur.Score, e
 	if r.failed != "" {
 		return p.score(r), fault.New("", "with this control, %s blows up by t = %.6g", r.failed, r.at)
 	}
-	return p.score(r), nil
+	score := p.score(r)
+	var err error
+	score.Budgets, err = p.Layout().Uses(control)
+	return score, err
 }
 
 func (p *problem) Sensitivity(ctx context.Context, slopes []float64, control []rounding.Mode) (pdesur.Score, error) {

@@ -15,6 +15,7 @@ package switched
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"math"
 	"slices"
 
@@ -73,6 +74,7 @@ type Config struct {
 	States     []State
 	Continuous []Continuous
 	Modes      []Mode
+	Budgets    []model.Budget // with their amounts, since these modes have no values
 
 	Running, Final   Func // have one entry; nil is 0
 	Path, AtEnd      []Constraint
@@ -85,7 +87,7 @@ type Config struct {
 	Relaxation model.Relaxation
 }
 
-// MaxVariables limits the states, modes and continuous controls together.
+// MaxVariables limits the states, modes, continuous controls and budgets together.
 const MaxVariables = 200
 
 // New checks a problem, and that its equations can be integrated.
@@ -114,14 +116,17 @@ func (c *Config) check() error {
 		return fault.New("states", "give at least one state, each with a finite initial value")
 	case len(c.Modes) < 2 || slices.ContainsFunc(c.Modes, func(m Mode) bool { return m.Rates == nil }):
 		return fault.New("mode", "give at least two modes, each with its rates")
-	case len(c.States)+len(c.Modes)+len(c.Continuous) > min(MaxVariables, rounding.MaxModes):
-		return fault.New("states", "states, modes and continuous controls number more than %d together; use fewer",
+	case len(c.States)+len(c.Modes)+len(c.Continuous)+len(c.Budgets) > min(MaxVariables, rounding.MaxModes):
+		return fault.New("states", "states, modes, continuous controls and budgets number more than %d together; "+
+			"use fewer",
 			MaxVariables)
 	case c.Integrator != Auto && c.Integrator != Explicit && c.Integrator != Implicit:
 		return fault.New("equation.integrator", "there is no integrator %q; use auto, explicit or implicit",
 			c.Integrator)
 	case !(c.IntegrationError >= 0):
 		return fault.New("equation.tolerance", "it must be positive")
+	case c.Relaxation.Solver == model.Interior:
+		return fault.New("relaxation.solver", "interior is for convex models; use auto or newton")
 	case c.Relaxation.Solver == model.LBFGSB:
 		return fault.New("relaxation.solver", "lbfgsb cannot keep weights on the simplex; use auto or newton")
 	}
@@ -130,6 +135,10 @@ func (c *Config) check() error {
 			return fault.New("continuous."+u.Name, "the bounds are %g and %g; give finite ones, the lower first",
 				u.Lower, u.Upper)
 		}
+	}
+	if b := slices.IndexFunc(c.Budgets, func(b model.Budget) bool { return b.Amounts == nil }); b >= 0 {
+		return fault.New(fmt.Sprintf("budget[%d]", b), "the modes of a switched system have no values to count; "+
+			"give amount, with one entry for each mode")
 	}
 	return relax.Check(&c.Relaxation)
 }

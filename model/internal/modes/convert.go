@@ -206,3 +206,36 @@ func (t *Table) Largest(dst []float64) {
 		}
 	})
 }
+
+// negligible is the weight below which a mode counts as off. A barrier leaves about that on
+// all modes, and sum-up rounding must not pick those.
+const negligible = 1e-5
+
+// DropNegligible removes such weights from those of one cell.
+func DropNegligible(weights []float64) {
+	sum := 0.0
+	for i, w := range weights {
+		if w < negligible {
+			weights[i] = 0
+		}
+		sum += weights[i]
+	}
+	for i, w := range weights {
+		if w > 0 {
+			weights[i] = w / sum
+		}
+	}
+}
+
+// Cleared returns the weights without the negligible ones.
+func (t *Table) Cleared(weights Weights) Weights {
+	return func(dst []float64, cells []int32) {
+		weights(dst, cells)
+		n := t.Layout.Modes
+		for i := range cells {
+			if row := dst[i*n:][:n]; !slices.Contains(row, 1) {
+				DropNegligible(row)
+			}
+		}
+	}
+}

@@ -14,6 +14,7 @@ import (
 	"github.com/pdesur/pdesur/internal/fault"
 	"github.com/pdesur/pdesur/mesh"
 	"github.com/pdesur/pdesur/model"
+	"github.com/pdesur/pdesur/optimize"
 	"github.com/pdesur/pdesur/rounding"
 )
 
@@ -23,11 +24,15 @@ type Table struct {
 	Cells  *cells.Set
 	Layout pdesur.Layout // without the cells
 	Class  []int32       // nil if there is only one
+	// Binding holds the layout's budgets that some control would break, and binding their indices.
+	Binding []optimize.Budget
+	binding []int
 
 	// For each class:
-	Sorted [][]float64       // the distinct allowed values, ascending
-	modeOf [][]rounding.Mode // the lowest allowed mode with each of those
-	values []float64         // of all modes
+	Sorted  [][]float64         // the distinct allowed values, ascending
+	modeOf  [][]rounding.Mode   // the lowest allowed mode with each of those
+	values  []float64           // of all modes
+	choices [][]optimize.Choice // the allowed modes, by ascending value; nil without budgets
 }
 
 // huge is the size up to which a value's square is finite.
@@ -138,7 +143,13 @@ func New(set *cells.Set, c model.Control) (*Table, error) {
 			t.Layout.Background = new(rounding.Mode(i))
 		}
 	}
-	return t, t.classify(&s)
+	if len(c.Budgets) > 0 {
+		t.choices = [][]optimize.Choice{}
+	}
+	if err := t.classify(&s); err != nil {
+		return nil, err
+	}
+	return t, t.setBudgets(c.Budgets, s.columns[:n])
 }
 
 func (t *Table) classify(s *sampled) error {
@@ -200,6 +211,13 @@ func (t *Table) addClass(values, allowed []float64) {
 		}
 	}
 	slices.SortStableFunc(order, func(a, b rounding.Mode) int { return cmp.Compare(values[a], values[b]) })
+	if t.choices != nil {
+		var choices []optimize.Choice
+		for _, mode := range order {
+			choices = append(choices, optimize.Choice{Mode: int(mode), Value: values[mode]})
+		}
+		t.choices = append(t.choices, choices)
+	}
 	order = slices.CompactFunc(order, func(a, b rounding.Mode) bool { return values[a] == values[b] })
 	sorted := make([]float64, max(1, len(order))) // a cell without control has the one value 0
 	for k, mode := range order {

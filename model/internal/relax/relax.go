@@ -5,6 +5,7 @@ package relax
 import (
 	"cmp"
 	"fmt"
+	"slices"
 
 	"github.com/pdesur/pdesur"
 	"github.com/pdesur/pdesur/internal/fault"
@@ -21,8 +22,8 @@ func Tolerance(r *model.Relaxation) float64 { return cmp.Or(r.Tolerance, default
 // Check reports settings of a relaxation that are out of range.
 func Check(r *model.Relaxation) error {
 	switch {
-	case r.Solver != model.Auto && r.Solver != model.Newton && r.Solver != model.LBFGSB:
-		return fault.New("relaxation.solver", "there is no solver %q; use auto, newton or lbfgsb", r.Solver)
+	case !slices.Contains([]model.Solver{model.Auto, model.Newton, model.Interior, model.LBFGSB}, r.Solver):
+		return fault.New("relaxation.solver", "there is no solver %q; use auto, newton, interior or lbfgsb", r.Solver)
 	case !(r.Tolerance >= 0) || r.MaxIterations < 0:
 		return fault.New("relaxation", "the tolerance and the number of iterations must not be negative")
 	}
@@ -53,24 +54,19 @@ func Conclude(r *pdesur.Relaxation, result *optimize.Result) {
 // iterates to the monitor, and count those taken before. started, unless nil, is called
 // with each: from then on no coarser mesh is needed.
 func Watch(r *model.Relaxation, monitor *pdesur.Monitor, before pdesur.Snapshot, started func()) optimize.Settings {
-	settings := optimize.Settings{Tolerance: r.Tolerance, Memory: before.Memory}
-	if r.MaxIterations > 0 {
-		const noStep = -1 // zero would set no limit
-		settings.MaxIterations = cmp.Or(r.MaxIterations-before.Iterations, noStep)
-	}
+	settings := optimize.Settings{Tolerance: r.Tolerance, MaxIterations: r.MaxIterations, Memory: before.Memory}
 	settings.Observe = func(it optimize.Iterate) {
 		if started != nil {
 			started()
 		}
-		iterations := before.Iterations + it.Iterations
 		monitor.Report(pdesur.Progress{
-			Stage: "relax", Cells: before.Cells, Iteration: iterations, Objective: it.Value, Gap: it.Residual,
+			Stage: "relax", Cells: before.Cells, Iteration: it.Iterations, Objective: it.Value, Gap: it.Residual,
 		})
 		monitor.Save(pdesur.Snapshot{
-			Cells: before.Cells, Iterations: iterations, X: it.X, Memory: it.Memory, Meshes: before.Meshes,
+			Cells: before.Cells, Iterations: it.Iterations, X: it.X, Memory: it.Memory, Meshes: before.Meshes,
 		})
 	}
-	return settings
+	return settings.After(before.Iterations)
 }
 
 // Resume returns the snapshot to go on from on a mesh, if the monitor has one

@@ -112,8 +112,20 @@ func (d *Document) summary() (lines []string) {
 	}
 	if d.Best != nil {
 		lines = append(lines, d.describeControl())
+		for _, b := range d.Best.Budgets {
+			lines = append(lines, DescribeBudget(b))
+		}
 	}
 	return append(lines, fmt.Sprintf("Status %s after %.3g s: %s", d.Status, d.Seconds, d.Reason), d.verdict())
+}
+
+// DescribeBudget returns a line with its use, and its price if it has one.
+func DescribeBudget(b pdesur.BudgetUse) string {
+	line := fmt.Sprintf("Budget %q uses %.10g", b.Name, b.Used)
+	if b.Price != nil {
+		line += fmt.Sprintf(", at the price %.4g", *b.Price)
+	}
+	return line
 }
 
 func describeRelaxed(r *pdesur.Relaxation) string {

@@ -213,6 +213,9 @@ func (d *document) override(assignment string) error {
 		case map[string]any:
 			if last {
 				d.assign(container, key, part, value)
+			} else if container[part] == nil && join(key, part) == "budget" {
+				container[part] = []any{map[string]any{}}
+				d.set = append(d.set, part)
 			} else if container[part] == nil {
 				container[part] = map[string]any{}
 				d.set = append(d.set, join(key, part))

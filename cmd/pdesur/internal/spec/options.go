@@ -18,11 +18,13 @@ import (
 const RuleKeys = "method max_switches min_up min_down max_up total_up strict_end initial forbid forbid_switch " +
 	"on_cost off_cost scale vanishing time_limit"
 
+const solvers = "lbfgsb newton interior"
+
 func (r *reader) readRelaxation(extra string) model.Relaxation {
 	it := r.top().get("relaxation").table("solver tolerance max_iterations weights " + extra)
 	return model.Relaxation{
 		Plain:     it.get("cost").choice("tight plain") == "plain",
-		Solver:    model.Solver(it.get("solver").automatic("lbfgsb newton")),
+		Solver:    model.Solver(it.get("solver").automatic(solvers)),
 		Tolerance: it.get("tolerance").positive(), MaxIterations: it.get("max_iterations").integer(1),
 		Weights: it.get("weights").fields(),
 	}

@@ -37,6 +37,7 @@ func (r *reader) readControl(withValues bool) (c model.Control) {
 	}
 	c.Region = it.get("region").field()
 	c.Allowed = it.get("allowed").fields()
+	c.Budgets = r.readBudgets()
 	if withValues {
 		c.Values = values.fields()
 	}
@@ -66,8 +67,10 @@ func (r *reader) controlBytes() float64 {
 	if slices.ContainsFunc(values, func(v item) bool { return !v.constant() }) || relaxation.get("weights").given() {
 		bytes += 60 * modes
 	}
-	if relaxation.get("solver").automatic("lbfgsb newton") == "lbfgsb" {
+	if solver := relaxation.get("solver").automatic(solvers); solver == "lbfgsb" {
 		bytes += 400 * (modes - 1)
+	} else if solver == "interior" || r.budgets() != nil {
+		bytes += interiorBytes(modes) + r.budgetBytes(modes)
 	}
 	if grids.get("polish").given() || grids.get("perimeter").given() {
 		bytes += 100 + 24*modes
@@ -76,6 +79,19 @@ func (r *reader) controlBytes() float64 {
 		bytes += 400
 	}
 	return max(bytes, 30+8*(modes+1))
+}
+
+// interiorBytes estimates what the interior-point method adds to that.
+func interiorBytes(modes float64) float64 { return 110 + 32*modes }
+
+// readConvexRelaxation keeps the solver auto to Newton's method where there is no memory for the other.
+func (r *reader) readConvexRelaxation() model.Relaxation {
+	relaxation := r.readRelaxation("cost")
+	more := float64(r.mesh.Count(mesh.Cells)) * interiorBytes(float64(len(r.modeNames)))
+	if relaxation.Solver == model.Auto && r.budgets() == nil && r.memory+more > r.available {
+		relaxation.Solver = model.Newton
+	}
+	return relaxation
 }
 
 func (r *reader) readObjective(extra string) model.Objective {
@@ -99,7 +115,7 @@ func (r *reader) readElliptic() {
 	}
 	c := elliptic.Config{
 		Mesh: r.mesh, Control: r.readControl(scalars == nil), Objective: r.readObjective("extra"),
-		Relaxation: r.readRelaxation("cost"),
+		Relaxation: r.readConvexRelaxation(),
 		Equation: fem.Equation{
 			Diffusion: equation.get("diffusion").field(), Reaction: equation.get("reaction").field(), Solver: solver,
 		},

@@ -72,6 +72,7 @@ var homes = map[string]string{
 	"level": "domain", "box": "domain", "values": "control",
 	"target": "objective", "l1": "objective", "l2": "objective",
 	"tolerance": "relaxation", "cost": "relaxation",
+	"at_most": "[budget]", "at_least": "[budget]",
 	"method": "rounding", "delta_max": "rounding", "delta_rel": "rounding",
 }
 
@@ -118,7 +119,7 @@ func (d *document) read(available float64) (*Spec, error) {
 			format.integer(1), Format)
 	}
 	name := top.get("model").choice("elliptic helmholtz switched filter")
-	top.table("format model constants domain " + models[name].sections + " objective relaxation rounding")
+	top.table("format model constants domain " + models[name].sections + " objective budget relaxation rounding")
 	top.get("model").required(`model = "elliptic"`)
 	if r.err == nil {
 		models[name].read(r)

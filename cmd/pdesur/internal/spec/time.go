@@ -44,7 +44,7 @@ func (r *reader) readFilter() {
 	}
 	c := filter.Config{
 		Mesh: r.mesh, Control: r.readControl(true), Objective: r.readObjective(""),
-		Relaxation: r.readRelaxation("cost"),
+		Relaxation: r.readConvexRelaxation(),
 	}
 	equation := r.top().get("equation").table("step_response kernel")
 	for key, dst := range map[string]*func(float64) float64{"kernel": &c.Kernel, "step_response": &c.StepResponse} {
@@ -148,12 +148,14 @@ func (r *reader) readSwitched() {
 		r.modeNames = append(r.modeNames, mode.Name)
 		outputs = outputs + 4*len(mode.Require)
 	}
-	width := len(s.names) + len(modes)
+	outputs += 3 * len(r.budgets())
+	width := len(s.names) + len(modes) + len(r.budgets())
 	r.readDomain(func(z size) float64 { return z.cells * 16 * float64((width+4)*(outputs+2*width)) })
 	if r.err != nil {
 		return
 	}
 	c.Mesh, c.Relaxation = r.mesh, r.readRelaxation("constraints")
+	c.Budgets = r.readBudgets()
 	c.Outer = top.get("relaxation").get("constraints").choice("vanishing outer") == "outer"
 	r.build = func(ctx context.Context) (model.Problem, error) { return switched.New(ctx, c) }
 }

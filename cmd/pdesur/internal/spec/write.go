@@ -19,7 +19,7 @@ func (d *document) writeTable(out *strings.Builder, path, header string, table m
 	keys := d.keys(path, table)
 	nested := func(key string) bool {
 		_, isTable := table[key].(map[string]any)
-		return isTable && (path == "" || path == "boundary") || path == "" && key == "mode"
+		return isTable && (path == "" || path == "boundary") || path == "" && (key == "mode" || key == "budget")
 	}
 	for _, key := range keys {
 		if !nested(key) {

@@ -1,0 +1,143 @@
+package grid
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"github.com/pdesur/pdesur/internal/parallel"
+	"github.com/pdesur/pdesur/optimize"
+	"github.com/pdesur/pdesur/rounding"
+)
+
+// tally is a sum whose error does not grow with the number of its terms. It is Knuth's two-sum.
+type tally struct{ sum, lost float64 }
+
+func (t *tally) add(v float64) {
+	sum := t.sum + v
+	part := sum - t.sum
+	t.lost += (t.sum - (sum - part)) + (v - part)
+	t.sum = sum
+}
+
+func (t *tally) value() float64 { return t.sum + t.lost }
+
+// total returns Σ term(i) for i below n.
+func total(n int, term func(i int) float64) float64 {
+	var whole tally
+	for _, part := range parallel.Map(n, parallel.Grain, func(lo, hi int) (part tally) {
+		for i := lo; i < hi; i++ {
+			part.add(term(i))
+		}
+		return part
+	}) {
+		whole.add(part.sum)
+		whole.add(part.lost)
+	}
+	return whole.value()
+}
+
+// Use returns what a control uses of a budget. A use that passes a limit by rounding errors
+// alone is that limit.
+func (l *Layout) Use(b *optimize.Budget, control []rounding.Mode) float64 {
+	used := total(len(control), func(cell int) float64 {
+		if control[cell] == rounding.None {
+			return 0
+		}
+		return l.Cells.Volume(cell) * b.Amount(cell, int(control[cell]))
+	})
+	// A Ledger sums in another order, so allow for more than it does.
+	if within := min(max(used, b.AtLeast), b.AtMost); math.Abs(used-within) <= 2*optimize.BudgetRounding*b.Size {
+		return within
+	}
+	return used
+}
+
+// Ledger keeps the books of the budgets for a control on one grid.
+type Ledger struct {
+	Budgets []optimize.Budget
+
+	set   *Set
+	level int
+	// amounts holds, for each budget, what each cell uses in each mode. It is nil where that is quick to compute.
+	amounts [][]float64
+	used    []tally
+}
+
+// Ledger returns one for a grid.
+func (g *Set) Ledger(level int) *Ledger {
+	l := &Ledger{Budgets: g.Layout.Budgets, set: g, level: level}
+	l.amounts, l.used = make([][]float64, len(l.Budgets)), make([]tally, len(l.Budgets))
+	for b := range l.Budgets {
+		varies := slices.ContainsFunc(l.Budgets[b].Amounts, func(amounts []float64) bool { return len(amounts) > 1 })
+		if level < g.Levels() && (varies || g.Layout.Cells.Volumes != nil) {
+			l.amounts[b] = l.tabulate(&l.Budgets[b])
+		}
+	}
+	return l
+}
+
+func (l *Ledger) tabulate(b *optimize.Budget) []float64 {
+	g, m := l.set, l.set.Layout.Modes
+	table := make([]float64, g.Nest.Len(l.level)*m)
+	parallel.For(g.Nest.Len(l.level), g.Grain(l.level), func(lo, hi int) {
+		for i := lo * m; i < hi*m; i++ {
+			var sum tally
+			for _, cell := range g.Members(l.level, i/m) {
+				sum.add(g.Layout.Cells.Volume(int(cell)) * b.Amount(int(cell), i%m))
+			}
+			table[i] = sum.value()
+		}
+	})
+	return table
+}
+
+// amount returns what cell k uses of budget b in a mode.
+func (l *Ledger) amount(b int, k int32, mode rounding.Mode) float64 {
+	layout := &l.set.Layout
+	if table := l.amounts[b]; table != nil {
+		return table[int(k)*layout.Modes+int(mode)]
+	}
+	members := l.set.Members(l.level, int(k))
+	first := int(members[0])
+	return float64(len(members)) * layout.Cells.Volume(first) * l.Budgets[b].Amount(first, int(mode))
+}
+
+// Change returns by how much the use of budget b changes if cell k goes from one mode to another.
+func (l *Ledger) Change(b int, k int32, from, to rounding.Mode) float64 {
+	return l.amount(b, k, to) - l.amount(b, k, from)
+}
+
+// Open starts the books for a control.
+func (l *Ledger) Open(modes []rounding.Mode) {
+	for b := range l.used {
+		l.used[b] = tally{sum: total(len(modes), func(k int) float64 { return l.amount(b, int32(k), modes[k]) })}
+	}
+}
+
+// Book enters that cell k goes from one mode to another.
+func (l *Ledger) Book(k int32, from, to rounding.Mode) {
+	for b := range l.used {
+		l.used[b].add(l.amount(b, k, to))
+		l.used[b].add(-l.amount(b, k, from))
+	}
+}
+
+// Excess returns that of budget b after a change of its use, as a share of its size.
+func (l *Ledger) Excess(b int, change float64) float64 {
+	budget := &l.Budgets[b]
+	if excess := budget.Excess(l.used[b].value() + change); excess != 0 {
+		return excess / cmp.Or(budget.Size, 1)
+	}
+	return 0
+}
+
+// Balanced reports whether all budgets hold.
+func (l *Ledger) Balanced() bool {
+	for b := range l.used {
+		if l.Excess(b, 0) != 0 {
+			return false
+		}
+	}
+	return true
+}

@@ -1,0 +1,281 @@
+package modes
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/pdesur/pdesur"
+	"github.com/pdesur/pdesur/internal/fault"
+	"github.com/pdesur/pdesur/internal/parallel"
+	"github.com/pdesur/pdesur/model"
+	"github.com/pdesur/pdesur/optimize"
+)
+
+// ErrUnmet marks budgets that no control on a mesh can keep.
+var ErrUnmet = errors.New("cannot be met")
+
+// setBudgets samples the budgets, and checks that they can be met. values holds the
+// columns of the modes' values.
+func (t *Table) setBudgets(budgets []model.Budget, values [][]float64) error {
+	var ranges []span
+	for i, b := range budgets {
+		key := fmt.Sprintf("budget[%d]", i)
+		if slices.ContainsFunc(budgets[:i], func(other model.Budget) bool { return other.Name == b.Name }) {
+			return fault.New(key+".name", "two budgets are named %q; rename one", b.Name)
+		}
+		budget, err := t.sampleBudget(&b, key, values)
+		if err != nil {
+			return err
+		}
+		reach := t.reach(&budget)
+		budget.Size = reach.size
+		if budget.Excess(reach.least) > 0 || budget.Excess(reach.most) < 0 {
+			return fault.New(key, "the budget %q %w: a control uses between %.10g and %.10g; move its limits to there",
+				b.Name, ErrUnmet, reach.least, reach.most)
+		}
+		t.Layout.Budgets = append(t.Layout.Budgets, budget)
+		if budget.Excess(reach.least) < 0 || budget.Excess(reach.most) > 0 {
+			t.binding, t.Binding = append(t.binding, i), append(t.Binding, budget)
+			ranges = append(ranges, reach)
+		}
+	}
+	return t.checkTogether(ranges)
+}
+
+func (t *Table) sampleBudget(b *model.Budget, key string, values [][]float64) (optimize.Budget, error) {
+	budget := optimize.Budget{Name: b.Name, AtLeast: math.Inf(-1), AtMost: math.Inf(1), Amounts: slices.Clone(values)}
+	if b.AtLeast != nil {
+		budget.AtLeast = *b.AtLeast
+	}
+	if b.AtMost != nil {
+		budget.AtMost = *b.AtMost
+	}
+	switch {
+	case b.AtLeast == nil && b.AtMost == nil:
+		return budget, fault.New(key, "the budget %q has no limit; give at_most, at_least or both", b.Name)
+	case !(budget.AtLeast <= budget.AtMost):
+		return budget, fault.New(key, "the budget %q has at_least = %g and at_most = %g; the first must not be larger",
+			b.Name, budget.AtLeast, budget.AtMost)
+	case b.Amounts != nil && (len(b.Amounts) != len(values) || slices.Contains(b.Amounts, nil)):
+		return budget, fault.New(key+".amount", "there are %d amounts for %d modes; give one for each",
+			len(b.Amounts), len(values))
+	}
+	region, err := Region(t.Cells, b.Region, key+".region")
+	for mode := 0; mode < len(values) && err == nil; mode++ {
+		amounts := &budget.Amounts[mode]
+		if b.Amounts != nil {
+			*amounts, err = column(t.Cells, b.Amounts[mode], fmt.Sprintf("%s.amount[%d]", key, mode))
+		}
+		if err != nil {
+			break
+		}
+		if largest := floats.Norm(*amounts, math.Inf(1)); largest > huge {
+			err = fault.New(key+".amount", "mode %d has an amount of size %g; choose a larger unit", mode, largest)
+		} else if region != nil && largest > 0 {
+			inside := slices.Clone(region)
+			for cell := range inside {
+				inside[cell] *= budget.Amount(cell, mode)
+			}
+			*amounts = inside
+		}
+	}
+	return budget, err
+}
+
+// span is the least and the most that a control can use, and the size of that without cancellation.
+type span struct{ least, most, size float64 }
+
+// overAlike calls body for pieces of the cells, with the volume that each cell stands for. If all
+// are alike for some budgets, one stands for all.
+func overAlike[T any](t *Table, budgets []optimize.Budget, body func(lo, hi int, copies float64) T) []T {
+	alike := t.Layout.Class == nil && t.Cells.Volumes == nil
+	for _, b := range budgets {
+		alike = alike && !slices.ContainsFunc(b.Amounts, func(amounts []float64) bool { return len(amounts) > 1 })
+	}
+	if alike {
+		return []T{body(0, 1, float64(t.Cells.Count))}
+	}
+	const grain = 512 // short sums keep the digits
+	return parallel.Map(t.Cells.Count, grain, func(lo, hi int) T { return body(lo, hi, 1) })
+}
+
+func (t *Table) reach(b *optimize.Budget) span {
+	var least, most, size []float64
+	for _, part := range overAlike(t, []optimize.Budget{*b}, func(lo, hi int, copies float64) (sum span) {
+		for cell := lo; cell < hi; cell++ {
+			if !t.Active(cell) {
+				continue
+			}
+			low, high := math.Inf(1), math.Inf(-1)
+			for mode := range b.Amounts {
+				if t.Allowed(cell, mode) {
+					low, high = min(low, b.Amount(cell, mode)), max(high, b.Amount(cell, mode))
+				}
+			}
+			volume := copies * t.Cells.Volume(cell)
+			sum.least += volume * low
+			sum.most += volume * high
+			sum.size += volume * max(-low, high)
+		}
+		return sum
+	}) {
+		least, most, size = append(least, part.least), append(most, part.most), append(size, part.size)
+	}
+	return span{least: floats.SumCompensated(least), most: floats.SumCompensated(most), size: floats.Sum(size)}
+}
+
+// cheapest returns the uses of the control that costs least at some prices.
+func (t *Table) cheapest(prices []float64) []float64 {
+	uses := make([]float64, len(prices))
+	for _, part := range overAlike(t, t.Binding, func(lo, hi int, copies float64) []float64 {
+		sums := make([]float64, len(prices))
+		for cell := lo; cell < hi; cell++ {
+			if !t.Active(cell) {
+				continue
+			}
+			best, least := 0, math.Inf(1)
+			for mode := range t.Layout.Modes {
+				cost := 0.0
+				for b, price := range prices {
+					cost += price * t.Binding[b].Amount(cell, mode)
+				}
+				if cost < least && t.Allowed(cell, mode) {
+					best, least = mode, cost
+				}
+			}
+			for b := range sums {
+				sums[b] += copies * t.Cells.Volume(cell) * t.Binding[b].Amount(cell, best)
+			}
+		}
+		return sums
+	}) {
+		floats.Add(uses, part)
+	}
+	return uses
+}
+
+// checkTogether looks for prices at which the cheapest control costs more than the limits are
+// worth. Those prove that the budgets cannot all be met. It takes them from the method of Frank
+// and Wolfe for the least Σ (excess/size)², over mixtures of such controls.
+func (t *Table) checkTogether(ranges []span) error {
+	const (
+		maxSteps = 200
+		near     = 1e-7 // an excess, relative to the size, that this method cannot tell from none
+	)
+	if len(t.Binding) < 2 {
+		return nil
+	}
+	prices := make([]float64, len(t.Binding))
+	// price sets the slopes of that sum, and returns its root.
+	price := func(uses []float64) (distance float64) {
+		for b, used := range uses {
+			share := t.Binding[b].Excess(used) / t.Binding[b].Size
+			prices[b], distance = share/t.Binding[b].Size, math.Hypot(distance, share)
+		}
+		return distance
+	}
+	uses, trial := t.cheapest(prices), make([]float64, len(prices))
+	for step := 0; step < maxSteps && price(uses) > near; step++ {
+		towards, worth := t.cheapest(prices), 0.0
+		for b, price := range prices {
+			worth += t.Binding[b].Worth(price) + near*math.Abs(price)*t.Binding[b].Size
+		}
+		if floats.Dot(prices, towards) > worth {
+			return t.conflict(prices, ranges)
+		}
+		// The sum is convex along the way, so bisect for where its slope changes sign.
+		floats.Sub(towards, uses)
+		length := 0.0
+		for half := 0.5; half > near*near; half /= 2 {
+			if price(floats.AddScaledTo(trial, uses, length+half, towards)); floats.Dot(prices, towards) < 0 {
+				length += half
+			}
+		}
+		floats.AddScaled(uses, length, towards)
+	}
+	return nil
+}
+
+func (t *Table) conflict(prices []float64, ranges []span) error {
+	var parts []string
+	last := 0
+	for b, price := range prices {
+		if price != 0 {
+			parts = append(parts, fmt.Sprintf("%q between %.10g and %.10g", t.Binding[b].Name, ranges[b].least,
+				ranges[b].most))
+			last = t.binding[b]
+		}
+	}
+	return fault.New(fmt.Sprintf("budget[%d]", last), "these budgets %w together, although each alone can be: %s; "+
+		"loosen one of them", ErrUnmet, strings.Join(parts, ", and "))
+}
+
+// Prices returns those of all budgets, given those of the binding ones.
+func (t *Table) Prices(binding []float64) []float64 {
+	prices := make([]float64, len(t.Layout.Budgets))
+	for b, price := range binding {
+		prices[t.binding[b]] = price
+	}
+	return prices
+}
+
+// BindingPrices is the inverse of Prices. It takes nil for zeros.
+func (t *Table) BindingPrices(all []float64) []float64 {
+	prices := make([]float64, len(t.binding))
+	for b, i := range t.binding {
+		if i < len(all) {
+			prices[b] = all[i]
+		}
+	}
+	return prices
+}
+
+// Uses returns what some weights use of each budget.
+func (t *Table) Uses(weights Weights) (list []pdesur.BudgetUse) {
+	for _, b := range t.Layout.Budgets {
+		used := t.Mixture(weights, b.Amount)
+		if b.Excess(used) == 0 {
+			used = min(max(used, b.AtLeast), b.AtMost)
+		}
+		list = append(list, pdesur.BudgetUse{Name: b.Name, Used: used})
+	}
+	return list
+}
+
+// Choices returns the allowed modes of each class, by ascending value.
+func (t *Table) Choices() [][]optimize.Choice { return t.choices }
+
+// Narrowed returns the weights, whose values are u, with each mixture replaced by that of the two
+// nearest values if that uses the same of all budgets. It then costs no more, and rounds better.
+func (t *Table) Narrowed(weights Weights, u []float64) Weights {
+	const same = 1e-12 // relative
+	nearest, n := t.Weights(u), t.Layout.Modes
+	if n == 2 {
+		return weights
+	}
+	return func(dst []float64, cells []int32) {
+		weights(dst, cells)
+		narrow := make([]float64, len(dst))
+		nearest(narrow, cells)
+		for i, cell := range cells {
+			own, other := dst[i*n:][:n], narrow[i*n:][:n]
+			differs := func(b optimize.Budget) bool {
+				var change, size float64
+				for mode := range own {
+					amount := b.Amount(int(cell), mode)
+					change += (other[mode] - own[mode]) * amount
+					size += math.Abs(amount)
+				}
+				return math.Abs(change) > same*size
+			}
+			if !slices.ContainsFunc(t.Binding, differs) {
+				copy(own, other)
+			}
+		}
+	}
+}

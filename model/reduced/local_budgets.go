@@ -1,0 +1,60 @@
+package reduced
+
+import (
+	"context"
+	"slices"
+
+	"github.com/pdesur/pdesur"
+	"github.com/pdesur/pdesur/optimize"
+)
+
+// budgetSolver is localSolver for a relaxation with budgets.
+type budgetSolver struct {
+	problem  *problem
+	mixtures *optimize.Mixtures
+}
+
+func newBudgetSolver(p *problem) budgetSolver {
+	mixtures := p.cost.Mixtures(p.cells.Count, p.cells.Volume, p.table.Choices(), p.table.Binding)
+	return budgetSolver{problem: p, mixtures: mixtures}
+}
+
+func (s budgetSolver) variables() int { return len(s.mixtures.Box.Lower) }
+
+func (s budgetSolver) solve(
+	ctx context.Context, before pdesur.Snapshot, settings optimize.Settings,
+) (*pdesur.Relaxation, error) {
+	p, solves := s.problem, s.problem.plant.solves
+	objective := s.mixtures.Objective(p.plant.gradient)
+	used, prices := make([]float64, len(p.table.Binding)), p.table.BindingPrices(p.search.prices)
+
+	// The tolerance refers to the gradient at equal weights.
+	box, x := s.mixtures.Box, slices.Repeat([]float64{0.5}, s.variables())
+	if _, err := objective.Value(ctx, used, x); err != nil {
+		return nil, err
+	}
+	gradient := make([]float64, len(x))
+	objective.Gradient(gradient, x, nil)
+	box.GradientScale = norm(gradient, box.Weights)
+
+	if p.relaxed == nil {
+		p.relaxed = p.vector()
+	} else {
+		weights, row := p.table.Weights(p.relaxed), make([]float64, p.table.Layout.Modes)
+		x = s.mixtures.Split(func(cell int) []float64 {
+			weights(row, []int32{int32(cell)})
+			return row
+		})
+	}
+	copy(x, before.X)
+	result, err := objective.Minimise(ctx, x, box, p.table.Binding, prices, settings)
+	if err != nil {
+		return nil, err
+	}
+	cost := s.mixtures.Join(p.relaxed, used, x)
+	r := p.localRelaxation(&result, cost, before, solves)
+	p.search.prices = p.table.Prices(prices)
+	r.Weights, r.Prices = p.table.Cleared(p.table.Narrowed(s.mixtures.Weights(x), p.relaxed)), p.search.prices
+	r.Converged = r.Converged && result.Status == optimize.Converged
+	return r, nil
+}

@@ -1,0 +1,320 @@
+package optimize
+
+import (
+	"context"
+	"errors"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/pdesur/pdesur/internal/digits"
+	"github.com/pdesur/pdesur/internal/kernel"
+	"github.com/pdesur/pdesur/internal/parallel"
+	"github.com/pdesur/pdesur/internal/vectors"
+)
+
+// Preconditioner approximates (1/d + H)⁻¹, where H is the Hessian of F, and d is a diagonal.
+type Preconditioner interface {
+	// Factor prepares for a diagonal d ≥ 0. Where that is zero, so is the result of Apply.
+	Factor(ctx context.Context, d []float64) error
+	// Apply sets dst to the approximate solution for r.
+	Apply(dst, r []float64)
+	// Improve is told how many products with H the present diagonal has taken so far. It reports
+	// whether it has chosen a better approximation, which should cost less in all. Factor then follows.
+	Improve(products int) bool
+}
+
+// reducedSystem solves the equations that are left for x = Δu and the changes of the prices,
+//
+//	(θ + κ + H)·x + Σ γ·Δλ = b,
+//	⟨γ, x⟩ − C·Δλ = right,
+//
+// by conjugate gradients. The preconditioner keeps the second row exactly, so all iterates
+// keep it, and budgets cost no further products with H.
+type reducedSystem struct {
+	problem        *Convex
+	preconditioner Preconditioner
+	curvature      float64 // κ
+	products       int     // with H, so far
+	spent          int     // of those, before the present diagonal
+
+	// For each cell; all zero unless it is open.
+	theta, inverse    []float64   // θ, and 1/(θ + κ)
+	freedom           []float64   // volume·(how far u can move): what a residual is worth in the gap
+	right             []float64   // b
+	gammas, responses [][]float64 // γ of each budget, and the preconditioner applied to it
+
+	x, prices []float64
+	// defect is −(θ + κ + H)·x − Σ γ·Δλ between solves, and during one that plus b: the residual.
+	defect, search, image []float64
+}
+
+func newReducedSystem(c *Convex, preconditioner Preconditioner, n int) reducedSystem {
+	budgets := len(c.Budgets)
+	vector := func() []float64 { return kernel.Make[float64](n) }
+	s := reducedSystem{
+		problem: c, curvature: c.Cost.curvature(), preconditioner: preconditioner, prices: make([]float64, budgets),
+		theta: vector(), inverse: vector(), freedom: vector(), right: vector(),
+		x: vector(), defect: vector(), search: vector(), image: vector(),
+	}
+	for range budgets {
+		s.gammas, s.responses = append(s.gammas, vector()), append(s.responses, vector())
+	}
+	return s
+}
+
+func (s *reducedSystem) release() {
+	kernel.Release(s.theta, s.inverse, s.freedom, s.right, s.x, s.defect, s.search, s.image)
+	kernel.Release(slices.Concat(s.gammas, s.responses)...)
+}
+
+// setCell is for an open cell whose value can move.
+func (s *reducedSystem) setCell(cell int, theta, freedom float64) {
+	s.theta[cell], s.inverse[cell], s.freedom[cell] = theta, 1/(theta+s.curvature), freedom
+}
+
+// prepare takes a new diagonal, and starts from zero.
+func (s *reducedSystem) prepare(ctx context.Context) error {
+	parallel.For(len(s.x), parallel.Grain, func(lo, hi int) {
+		clear(s.x[lo:hi])
+		clear(s.defect[lo:hi])
+	})
+	clear(s.prices)
+	return s.factor(ctx)
+}
+
+func (s *reducedSystem) factor(ctx context.Context) error {
+	s.spent = s.products
+	if s.preconditioner != nil {
+		if err := s.preconditioner.Factor(ctx, s.inverse); errors.Is(err, ErrNoPreconditioner) {
+			s.preconditioner = nil
+		} else if err != nil {
+			return err
+		}
+	}
+	for b, gamma := range s.gammas {
+		s.approximate(s.responses[b], gamma)
+	}
+	return nil
+}
+
+// ErrNoPreconditioner is what a Preconditioner returns if it has broken down. The solver then
+// does without, which changes its speed and not its result.
+var ErrNoPreconditioner = errors.New("optimize: the preconditioner has broken down")
+
+func (s *reducedSystem) approximate(dst, r []float64) {
+	if s.preconditioner != nil {
+		s.preconditioner.Apply(dst, r)
+		return
+	}
+	parallel.For(len(dst), parallel.Grain, func(lo, hi int) { kernel.Multiply(dst[lo:hi], r[lo:], s.inverse[lo:]) })
+}
+
+// dot is the inner product of L².
+func (s *reducedSystem) dot(x, y []float64) float64 {
+	c := s.problem
+	if c.Volumes == nil {
+		return c.Volume * vectors.Dot(x, y)
+	}
+	return parallel.Sum(len(x), parallel.Grain, func(lo, hi int) (sum float64) {
+		for i := lo; i < hi; i++ {
+			sum += c.Volumes[i] * x[i] * y[i]
+		}
+		return sum
+	})
+}
+
+// project returns ⟨v, x⟩ for each of some vectors.
+func (s *reducedSystem) project(list [][]float64, x []float64) []float64 {
+	out := make([]float64, len(list))
+	for b, v := range list {
+		out[b] = s.dot(v, x)
+	}
+	return out
+}
+
+// addCombination adds a·Σ factor·v to dst.
+func addCombination(dst []float64, a float64, factors []float64, list [][]float64) {
+	for b, v := range list {
+		vectors.Combine(dst, 1, dst, a*factors[b], v)
+	}
+}
+
+// use returns ⟨γ, x⟩.
+func (s *reducedSystem) use() []float64 { return s.project(s.gammas, s.x) }
+
+// budgetRows is the second row, with C = coupling + the diagonal compliance.
+type budgetRows struct {
+	coupling          *mat.Dense
+	compliance, right []float64
+}
+
+// schur returns the solver for ⟨γ, responses⟩ + weight·coupling + compliance. Budgets that say
+// the same make that singular, so its diagonal is raised a little.
+func (s *reducedSystem) schur(rows *budgetRows, weight float64) func(right []float64) []float64 {
+	const ridge = 1e-12
+	n := len(s.gammas)
+	if n == 0 {
+		return func([]float64) []float64 { return nil }
+	}
+	matrix, scales := mat.NewSymDense(n, nil), make([]float64, n)
+	for b := range n {
+		row := s.project(s.gammas[:b+1], s.responses[b])
+		row[b] += rows.compliance[b]
+		scales[b] = 1 / math.Sqrt(max(row[b]+weight*rows.coupling.At(b, b), digits.Tiny))
+		for other, v := range row {
+			matrix.SetSym(b, other, (v+weight*rows.coupling.At(b, other))*scales[b]*scales[other])
+		}
+	}
+	var factor mat.Cholesky
+	for raised := ridge; ; raised *= 100 {
+		for b := range n {
+			matrix.SetSym(b, b, 1+raised)
+		}
+		if factor.Factorize(matrix) || raised > 1/ridge {
+			break
+		}
+	}
+	return func(right []float64) []float64 {
+		solution := mat.NewVecDense(n, floats.MulTo(make([]float64, n), right, scales))
+		if !factor.IsEmpty() {
+			_ = factor.SolveVecTo(solution, solution) // a poor condition is no failure here
+		}
+		return floats.MulTo(solution.RawVector().Data, solution.RawVector().Data, scales)
+	}
+}
+
+// multiply sets image = (θ + κ + H)·search + Σ γ·prices, and returns ⟨search, image⟩.
+func (s *reducedSystem) multiply(ctx context.Context, prices []float64) (float64, error) {
+	vectors.Copy(s.image, s.search)
+	if err := s.problem.F.Hessian(ctx, s.image); err != nil {
+		return 0, err
+	}
+	s.products++
+	s.problem.each(len(s.x), func(part *stretch) {
+		kernel.Multiply(part.scratch[0], part.of(s.theta), part.of(s.search))
+		if s.curvature > 0 {
+			kernel.Axpy(part.scratch[0], s.curvature, part.of(s.search))
+		}
+		kernel.Axpy(part.of(s.image), 1, part.scratch[0])
+	})
+	addCombination(s.image, 1, prices, s.gammas)
+	return s.dot(s.search, s.image), ctx.Err()
+}
+
+// move goes along search.
+func (s *reducedSystem) move(length float64, prices []float64) {
+	floats.AddScaled(s.prices, length, prices)
+	parallel.For(len(s.x), parallel.Grain, func(lo, hi int) {
+		kernel.Axpy(s.x[lo:hi], length, s.search[lo:])
+		kernel.Axpy(s.defect[lo:hi], -length, s.image[lo:])
+	})
+}
+
+// accuracy limits freedom·|residual|, which is what the residual adds to the gap.
+type accuracy struct {
+	total float64 // in the sum over all cells
+	each  float64 // in any cell, for a unit of volume; one that is far off cuts the next step short
+}
+
+func (s *reducedSystem) within(limit accuracy) bool {
+	total := parallel.Sum(len(s.x), parallel.Grain, func(lo, hi int) float64 {
+		return kernel.DotAbs(s.freedom[lo:hi], s.defect[lo:])
+	})
+	return total <= limit.total && parallel.Sum(len(s.x), parallel.Grain, func(lo, hi int) (beyond float64) {
+		for cell := lo; cell < hi; cell++ {
+			if s.freedom[cell]*math.Abs(s.defect[cell]) > limit.each*s.problem.volume(cell) {
+				return 1
+			}
+		}
+		return 0
+	}) == 0
+}
+
+// maxProducts limits one solve. The next step makes up for what an inexact one leaves.
+const maxProducts = 100
+
+// solve goes on from the last solution, until the residual is within a limit.
+func (s *reducedSystem) solve(ctx context.Context, rows budgetRows, limit accuracy) error {
+	vectors.Combine(s.defect, 1, s.defect, 1, s.right)
+	defer vectors.Combine(s.defect, 1, s.defect, -1, s.right)
+	if len(s.gammas) > 0 {
+		if err := s.meetBudgets(ctx, &rows); err != nil {
+			return err
+		}
+	}
+	for {
+		improved, err := s.iterate(ctx, &rows, limit)
+		if err != nil || !improved {
+			return err
+		}
+		if err := s.factor(ctx); err != nil {
+			return err
+		}
+	}
+}
+
+// iterate runs CG until it is done, or there is a better preconditioner.
+func (s *reducedSystem) iterate(ctx context.Context, rows *budgetRows, limit accuracy) (improved bool, err error) {
+	residual, schur := s.defect, s.schur(rows, 1)
+	// A residual along γ only says that a price is off. Where the price moves nothing but u, CG
+	// cannot see that, so it is taken out directly.
+	const rigid = 1e6
+	absorb := s.schur(rows, rigid)
+	var previous float64
+	prices := make([]float64, len(s.gammas)) // the search direction's
+	for k := range maxProducts {
+		if shift := absorb(s.project(s.responses, residual)); shift != nil {
+			floats.Add(s.prices, shift)
+			addCombination(residual, -1, shift, s.gammas)
+			if k > 0 && s.within(limit) {
+				return false, nil
+			}
+		}
+		// z solves the preconditioner's two rows for the residual.
+		z := s.image
+		s.approximate(z, residual)
+		zPrices := schur(s.project(s.gammas, z))
+		addCombination(z, -1, zPrices, s.responses)
+		energy, beta := s.dot(residual, z), 0.0
+		if energy < 0 && s.preconditioner != nil && len(s.gammas) == 0 {
+			s.preconditioner = nil // rounding has made it indefinite
+		}
+		if !(energy > 0) {
+			return false, nil
+		}
+		if k > 0 {
+			beta = energy / previous
+		}
+		previous = energy
+		vectors.Combine(s.search, 1, z, beta, s.search)
+		floats.AddScaledTo(prices, zPrices, beta, prices)
+		curvature, err := s.multiply(ctx, prices)
+		if err != nil || !(curvature > 0) {
+			return false, err
+		}
+		if s.move(energy/curvature, prices); s.within(limit) {
+			return false, nil
+		}
+		if s.preconditioner != nil && s.preconditioner.Improve(s.products-s.spent) {
+			return true, nil
+		}
+	}
+	return false, nil
+}
+
+// meetBudgets takes the step that the preconditioner suggests for what the second row lacks.
+func (s *reducedSystem) meetBudgets(ctx context.Context, rows *budgetRows) error {
+	lack := s.use()
+	for b := range lack {
+		lack[b] -= rows.right[b] + rows.compliance[b]*s.prices[b] + floats.Dot(rows.coupling.RawRowView(b), s.prices)
+	}
+	prices := s.schur(rows, 1)(lack)
+	clear(s.search)
+	addCombination(s.search, -1, prices, s.responses)
+	_, err := s.multiply(ctx, prices)
+	s.move(1, prices)
+	return err
+}

@@ -1,0 +1,152 @@
+package optimize
+
+import (
+	"context"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+)
+
+// Mixtures writes a control by the weights of its modes, in variables that have only bounds.
+// Budgets need that, since the cheapest mixture may then skip a value.
+//
+// A cell with two modes has one variable, the second weight. One with more has a variable
+// xᵢ in [0, 1] for each, and the weights αᵢ = xᵢ/Σx. A point that is stationary in the box is
+// then so on the simplex.
+type Mixtures struct {
+	Box Box // of the variables, weighted by the volumes of their cells
+
+	cost    *Cost
+	choices [][]Choice
+	budgets []Budget
+	volume  func(cell int) float64
+	start   []int // of each cell's variables
+}
+
+// Mixtures returns those of n cells. choices is as in [Convex].
+func (c *Cost) Mixtures(n int, volume func(cell int) float64, choices [][]Choice, budgets []Budget) *Mixtures {
+	m := &Mixtures{cost: c, choices: choices, budgets: budgets, volume: volume, start: []int{0}}
+	for cell := range n {
+		count := len(m.of(cell))
+		if count <= 2 {
+			count = max(0, count-1)
+		}
+		for range count {
+			m.Box.Weights = append(m.Box.Weights, volume(cell))
+		}
+		m.start = append(m.start, len(m.Box.Weights))
+	}
+	m.Box.Lower, m.Box.Upper = make([]float64, m.start[n]), slices.Repeat([]float64{1}, m.start[n])
+	return m
+}
+
+func (m *Mixtures) of(cell int) []Choice { return m.choices[m.cost.classOf(cell)] }
+
+// Split returns the variables of some weights, given for all modes of a cell.
+func (m *Mixtures) Split(weights func(cell int) []float64) []float64 {
+	x := make([]float64, len(m.Box.Lower))
+	for cell := range len(m.start) - 1 {
+		if own := x[m.start[cell]:m.start[cell+1]]; len(own) > 0 {
+			row, choices := weights(cell), m.of(cell)
+			for i, choice := range choices[len(choices)-len(own):] {
+				own[i] = row[choice.Mode]
+			}
+		}
+	}
+	return x
+}
+
+// weights appends those of a cell's choices to dst, and returns Σx.
+func (m *Mixtures) weights(dst, x []float64, cell int) (alpha []float64, sum float64) {
+	const trace = 1e-12 // keeps the weights defined where all variables are zero
+	switch own := x[m.start[cell]:m.start[cell+1]]; len(m.of(cell)) {
+	case 0:
+		return dst, 1
+	case 1:
+		return append(dst, 1), 1
+	case 2:
+		return append(dst, 1-own[0], own[0]), 1
+	default:
+		sum = floats.Sum(own) + trace*float64(len(own))
+		for _, v := range own {
+			dst = append(dst, (v+trace)/sum)
+		}
+		return dst, sum
+	}
+}
+
+// Weights returns a function that sets dst to the weights of all modes in each of some cells.
+func (m *Mixtures) Weights(x []float64) func(dst []float64, cells []int32) {
+	return func(dst []float64, cells []int32) {
+		clear(dst)
+		var alpha []float64
+		for k, cell := range cells {
+			alpha, _ = m.weights(alpha[:0], x, int(cell))
+			for i, choice := range m.of(int(cell)) {
+				dst[k*(len(dst)/len(cells))+choice.Mode] = alpha[i]
+			}
+		}
+	}
+}
+
+// Join sets u to the control of some variables, and used to its uses. It returns their cost.
+func (m *Mixtures) Join(u, used, x []float64) (cost float64) {
+	clear(used)
+	var alpha []float64
+	for cell := range u {
+		alpha, _ = m.weights(alpha[:0], x, cell)
+		volume, value := m.volume(cell), 0.0
+		for i, choice := range m.of(cell) {
+			value += alpha[i] * choice.Value
+			cost += volume * alpha[i] * m.cost.linear(choice.Value)
+			for b := range used {
+				used[b] += volume * alpha[i] * m.budgets[b].Amount(cell, choice.Mode)
+			}
+		}
+		u[cell] = value
+		cost += volume * m.cost.curvature() / 2 * value * value
+	}
+	return cost
+}
+
+// Objective returns f plus the cost as a function of the variables, with the uses. f is a
+// function of the control, with its gradient in L².
+func (m *Mixtures) Objective(f Objective) Budgeted {
+	n := len(m.start) - 1
+	u, p := make([]float64, n), make([]float64, n)
+	return Budgeted{
+		Value: func(ctx context.Context, used, x []float64) (float64, error) {
+			cost := m.Join(u, used, x)
+			value, err := f(ctx, p, u)
+			return value + cost, err
+		},
+		Gradient: func(gradient, x, prices []float64) { m.gradient(gradient, x, u, p, prices) },
+	}
+}
+
+// gradient takes that in x from the reduced costs cᵢ = (p + κ·u)·vᵢ + gᵢ + Σ λ·aᵢ. It is c₁ − c₀
+// for two modes, and otherwise (cᵢ − Σ α·c)/Σx.
+func (m *Mixtures) gradient(dst, x, u, p, prices []float64) {
+	var alpha, costs []float64
+	for cell := range u {
+		costs = costs[:0]
+		for _, choice := range m.of(cell) {
+			cost := (p[cell]+m.cost.curvature()*u[cell])*choice.Value + m.cost.linear(choice.Value)
+			for b, price := range prices {
+				cost += price * m.budgets[b].Amount(cell, choice.Mode)
+			}
+			costs = append(costs, cost)
+		}
+		own := dst[m.start[cell]:m.start[cell+1]]
+		if len(own) == 1 {
+			own[0] = costs[1] - costs[0]
+			continue
+		}
+		var sum float64
+		alpha, sum = m.weights(alpha[:0], x, cell)
+		mean := floats.Dot(alpha, costs)
+		for i := range own {
+			own[i] = (costs[i] - mean) / sum
+		}
+	}
+}

@@ -1,0 +1,256 @@
+package optimize
+
+import (
+	"math"
+	"slices"
+
+	"github.com/pdesur/pdesur/internal/digits"
+	"github.com/pdesur/pdesur/internal/kernel"
+	"github.com/pdesur/pdesur/internal/parallel"
+	"github.com/pdesur/pdesur/internal/vectors"
+)
+
+// tariff adds λ·amount to the cost, for one budget and a price λ that changes. It has two forms
+// in which a pass over the cells stays as quick as without:
+//
+//   - If cells fall into few classes by their values and amounts, the cost of a class is the lower
+//     convex hull of g + λ·amount.
+//   - If each cell's amounts are γ·value plus a constant, λ·γ is added to the gradient.
+type tariff struct {
+	problem *Convex // with a Cost of the tariff's own
+	budget  *Budget
+	price   float64
+
+	offers [][]offer // of each class
+	use    []knot    // beside the cost's knots: the amount, and its slope
+	modes  []int     // likewise
+
+	gamma, shifted []float64 // γ, and room for p + λ·γ
+	offset         float64   // Σ volume·constant
+}
+
+// offer is a mode in a class.
+type offer struct {
+	Choice
+	amount float64
+}
+
+// newTariff returns nil if a problem's budgets have neither form.
+func newTariff(c *Convex, n int) *tariff {
+	if len(c.Budgets) != 1 {
+		return nil
+	}
+	t := &tariff{budget: &c.Budgets[0], problem: &Convex{
+		F: c.F, Cost: c.Cost, Volumes: c.Volumes, Volume: c.Volume,
+		Scale: c.Scale, Damping: c.Damping, MaxEvaluations: c.MaxEvaluations,
+	}}
+	if !(c.Cost.tight && t.classify(c.Choices, n)) && !t.linearise(c.Choices, n) {
+		return nil
+	}
+	t.set(t.budget.possible(at(c.Prices, 0, 0)))
+	return t
+}
+
+// classify reports whether there are few classes.
+func (t *tariff) classify(choices [][]Choice, n int) bool {
+	const few = 64
+	cost := *t.problem.Cost
+	if cost.class == nil && !slices.ContainsFunc(t.budget.Amounts, func(a []float64) bool { return len(a) > 1 }) {
+		n = 1
+	}
+	classes, class := make([]int32, n), -1
+	var own []offer
+	for cell := range classes {
+		own = own[:0]
+		for _, choice := range choices[cost.classOf(cell)] {
+			own = append(own, offer{Choice: choice, amount: t.budget.Amount(cell, choice.Mode)})
+		}
+		if class < 0 || !slices.Equal(own, t.offers[class]) {
+			class = slices.IndexFunc(t.offers, func(other []offer) bool { return slices.Equal(own, other) })
+		}
+		if class < 0 {
+			class, t.offers = len(t.offers), append(t.offers, slices.Clone(own))
+		}
+		if len(t.offers) > few {
+			t.offers = nil
+			return false
+		}
+		classes[cell] = int32(class)
+	}
+	cost.class, cost.start, cost.knots = nil, nil, nil
+	if len(t.offers) > 1 {
+		cost.class = classes
+	}
+	t.problem.Cost = &cost
+	return true
+}
+
+// linearise reports whether the amounts are affine in the values.
+func (t *tariff) linearise(choices [][]Choice, n int) bool {
+	t.gamma, t.shifted = kernel.Make[float64](n), kernel.Make[float64](n)
+	t.offset = parallel.Sum(n, parallel.Grain, func(lo, hi int) (sum float64) {
+		for cell := lo; cell < hi; cell++ {
+			own := choices[t.problem.Cost.classOf(cell)]
+			if own == nil {
+				continue
+			}
+			low, high := own[0], own[len(own)-1]
+			first, last := t.budget.Amount(cell, low.Mode), t.budget.Amount(cell, high.Mode)
+			if high.Value > low.Value {
+				t.gamma[cell] = (last - first) / (high.Value - low.Value)
+			}
+			for _, choice := range own[1:] {
+				off := first + t.gamma[cell]*(choice.Value-low.Value) - t.budget.Amount(cell, choice.Mode)
+				if math.Abs(off) > collinear*(math.Abs(first)+math.Abs(last)) {
+					return math.NaN()
+				}
+			}
+			sum += t.problem.volume(cell) * (first - t.gamma[cell]*low.Value)
+		}
+		return sum
+	})
+	return finite(t.offset)
+}
+
+// collinear is the relative distance from a line that rounding errors explain.
+const collinear = 8 * digits.Epsilon
+
+// set takes a new price.
+func (t *tariff) set(price float64) {
+	t.price = price
+	if t.offers == nil {
+		return
+	}
+	cost := t.problem.Cost
+	cost.start, cost.knots, t.use, t.modes = append(cost.start[:0], 0), cost.knots[:0], t.use[:0], t.modes[:0]
+	for _, offers := range t.offers {
+		hull := t.hull(offers)
+		for k, o := range hull {
+			charged, used := knot{value: o.Value, price: t.charged(o), slope: math.Inf(1)}, knot{value: o.Value,
+				price: o.amount}
+			if k+1 < len(hull) {
+				next := hull[k+1]
+				used.slope = (next.amount - o.amount) / (next.Value - o.Value)
+				charged.slope = cost.chord(o.Value, next.Value) + price*used.slope
+			}
+			cost.knots, t.use, t.modes = append(cost.knots, charged), append(t.use, used), append(t.modes, o.Mode)
+		}
+		cost.start = append(cost.start, int32(len(cost.knots)))
+	}
+}
+
+func (t *tariff) charged(o offer) float64 { return t.problem.Cost.Price(o.Value) + t.price*o.amount }
+
+// hull returns the offers that no mixture of others undercuts.
+func (t *tariff) hull(offers []offer) (hull []offer) {
+	if len(offers) == 0 {
+		return []offer{{Choice: Choice{Mode: noMode}}}
+	}
+	for _, o := range offers {
+		if last := len(hull) - 1; last >= 0 && hull[last].Value == o.Value {
+			if t.charged(o) >= t.charged(hull[last]) {
+				continue
+			}
+			hull = hull[:last]
+		}
+		for len(hull) >= 2 {
+			low, middle := hull[len(hull)-2], hull[len(hull)-1]
+			share := (middle.Value - low.Value) / (o.Value - low.Value)
+			above := t.charged(middle) - (1-share)*t.charged(low) - share*t.charged(o)
+			if above <= collinear*(math.Abs(t.charged(low))+math.Abs(t.charged(o))) {
+				break
+			}
+			hull = hull[:len(hull)-1]
+		}
+		hull = append(hull, o)
+	}
+	return hull
+}
+
+// knotsOf returns where those of a cell start and end.
+func (t *tariff) knotsOf(cell int) (lo, hi int32) {
+	cost := t.problem.Cost
+	class := cost.classOf(cell)
+	return cost.start[class], cost.start[class+1]
+}
+
+// gradient returns a stretch of p + λ·γ. It may use dst for that.
+func (t *tariff) gradient(dst, p []float64, part *stretch) []float64 {
+	if t.gamma == nil {
+		return p
+	}
+	kernel.Combine(dst, 1, p, t.price, part.of(t.gamma))
+	return dst
+}
+
+// used returns the use of a stretch of values, without the offset. It overwrites the last scratch.
+func (t *tariff) used(u []float64, part *stretch) float64 {
+	amounts := part.scratch[2]
+	if t.gamma != nil {
+		kernel.Multiply(amounts, u, part.of(t.gamma))
+	} else {
+		lo, hi := t.knotsOf(part.lo)
+		t.problem.Cost.relaxed(amounts, nil, u, t.use[lo:hi])
+	}
+	return t.problem.integral(amounts, part)
+}
+
+// piece returns the last knot at or below a cell's value.
+func (t *tariff) piece(cell int, u float64) int32 {
+	k, end := t.knotsOf(cell)
+	for k+1 < end && u >= t.use[k+1].value {
+		k++
+	}
+	return k
+}
+
+// rate returns the derivative of a cell's amount with respect to its value.
+func (t *tariff) rate(cell int, u float64) float64 {
+	if t.gamma != nil {
+		return t.gamma[cell]
+	}
+	return t.use[t.piece(cell, u)].slope
+}
+
+// terms is Convex.terms with the budget: each mode's cost gains λ·amount, and λ·limit is subtracted.
+func (t *tariff) terms(u, p []float64, feasible bool) terms {
+	c, paid := t.problem, 0.0
+	if t.price != 0 && (feasible || t.gamma != nil) {
+		paid = t.price * (t.offset + c.sum(len(u), func(part *stretch) float64 { return t.used(part.of(u), part) }))
+	}
+	if t.gamma != nil {
+		vectors.Combine(t.shifted, 1, p, t.price, t.gamma)
+		p = t.shifted
+	}
+	sum, shift := c.terms(u, p, feasible), -t.budget.Worth(t.price)
+	if t.gamma != nil {
+		shift += paid // the minimum then has λ·(amount of v − amount of u)
+	} else {
+		sum.cost -= paid
+	}
+	sum.discrete += shift
+	sum.relaxed += shift
+	sum.size = math.Abs(t.price) * (t.budget.Size + math.Abs(t.offset))
+	return sum
+}
+
+// weights writes each value as a mixture of the two next to it on the hull. It is nil where
+// those are the neighbouring values.
+func (t *tariff) weights(u []float64) func(dst []float64, cells []int32) {
+	if !slices.ContainsFunc(t.offers, func(offers []offer) bool { return len(t.hull(offers)) < len(offers) }) {
+		return nil
+	}
+	return func(dst []float64, cells []int32) {
+		clear(dst)
+		for i, cell := range cells {
+			row, k, share := dst[i*(len(dst)/len(cells)):], t.piece(int(cell), u[cell]), 0.0
+			if u[cell] > t.use[k].value {
+				share = (u[cell] - t.use[k].value) / (t.use[k+1].value - t.use[k].value)
+				row[t.modes[k+1]] = share
+			}
+			if t.modes[k] != noMode {
+				row[t.modes[k]] = 1 - share
+			}
+		}
+	}
+}
