@@ -1,7 +1,9 @@
 package optimize
 
 import (
+	"cmp"
 	"context"
+	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
@@ -26,6 +28,7 @@ type Mixtures struct {
 // Mixtures returns those of n cells. choices is as in [Convex].
 func (c *Cost) Mixtures(n int, volume func(cell int) float64, choices [][]Choice, budgets []Budget) *Mixtures {
 	m := &Mixtures{cost: c, choices: choices, budgets: budgets, volume: volume, start: []int{0}}
+	m.prune(n)
 	for cell := range n {
 		count := len(m.of(cell))
 		if count <= 2 {
@@ -40,17 +43,68 @@ func (c *Cost) Mixtures(n int, volume func(cell int) float64, choices [][]Choice
 	return m
 }
 
+// prune drops each mode that a mixture of the lowest and the highest can replace everywhere: for no
+// more cost, and with uses that are no nearer to any limit. Fewer variables take far fewer steps.
+func (m *Mixtures) prune(n int) {
+	needed := make([][]bool, len(m.choices))
+	for cell := range n {
+		class, choices := m.cost.classOf(cell), m.of(cell)
+		if needed[class] == nil {
+			needed[class] = make([]bool, len(choices))
+		}
+		for i := range choices {
+			needed[class][i] = needed[class][i] || i == 0 || i == len(choices)-1 || !m.replaceable(cell, i)
+		}
+	}
+	kept := make([][]Choice, len(m.choices))
+	for class, list := range needed {
+		for i, keep := range list {
+			if keep {
+				kept[class] = append(kept[class], m.choices[class][i])
+			}
+		}
+	}
+	m.choices = kept
+}
+
+func (m *Mixtures) replaceable(cell, i int) bool {
+	choices := m.of(cell)
+	low, own, high := choices[0], choices[i], choices[len(choices)-1]
+	share := (own.Value - low.Value) / (high.Value - low.Value)
+	// above returns by how much the mode's own figure is above the mixture's.
+	above := func(of func(c Choice) float64) float64 {
+		if d := of(own) - (1-share)*of(low) - share*of(high); !(math.Abs(d) <= collinear*(math.Abs(of(low))+math.Abs(of(high)))) {
+			return d
+		}
+		return 0
+	}
+	replaceable := above(func(c Choice) float64 { return m.cost.linear(c.Value) }) >= 0
+	for _, b := range m.budgets {
+		more := above(func(c Choice) float64 { return b.Amount(cell, c.Mode) })
+		replaceable = replaceable && (more >= 0 || !finite(b.AtMost)) && (more <= 0 || !finite(b.AtLeast))
+	}
+	return replaceable
+}
+
 func (m *Mixtures) of(cell int) []Choice { return m.choices[m.cost.classOf(cell)] }
 
-// Split returns the variables of some weights, given for all modes of a cell.
-func (m *Mixtures) Split(weights func(cell int) []float64) []float64 {
+// Split returns the variables of a control, as mixtures of the two nearest values.
+func (m *Mixtures) Split(u []float64) []float64 {
 	x := make([]float64, len(m.Box.Lower))
-	for cell := range len(m.start) - 1 {
-		if own := x[m.start[cell]:m.start[cell+1]]; len(own) > 0 {
-			row, choices := weights(cell), m.of(cell)
-			for i, choice := range choices[len(choices)-len(own):] {
-				own[i] = row[choice.Mode]
-			}
+	for cell, v := range u {
+		own, choices := x[m.start[cell]:m.start[cell+1]], m.of(cell)
+		if len(own) == 0 {
+			continue
+		}
+		k := 0
+		for k+2 < len(choices) && v > choices[k+1].Value {
+			k++
+		}
+		share := clamp((v-choices[k].Value)/cmp.Or(choices[k+1].Value-choices[k].Value, 1), 0, 1)
+		if len(own) == 1 {
+			own[0] = share
+		} else {
+			own[k], own[k+1] = 1-share, share
 		}
 	}
 	return x

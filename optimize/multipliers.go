@@ -6,6 +6,9 @@ import (
 	"fmt"
 	"math"
 	"slices"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
 )
 
 // Budgeted is a smooth function whose variables use budgets.
@@ -71,6 +74,50 @@ func (a *augmented) defect() (worst float64, name string) {
 	return worst, name
 }
 
+// fitPrices sets the prices of the budgets that are used up so that they best cancel the gradient
+// in the variables at no bound. λ⁺ itself is noisy once ρ is large.
+func (a *augmented) fitPrices(x []float64, box *Box) {
+	const usedUp = 100 * localBudgetTolerance
+	gradientAt := func(prices []float64) []float64 {
+		gradient := make([]float64, len(x))
+		a.f.Gradient(gradient, x, prices)
+		for i := range gradient {
+			if low, high := box.bounds(i); x[i] == low || x[i] == high {
+				gradient[i] = 0
+			}
+			gradient[i] *= math.Sqrt(at(box.Weights, i, 1))
+		}
+		return gradient
+	}
+	own := gradientAt(nil)
+	var active []int
+	var rates []float64 // of each one's use, in rows
+	for b, budget := range a.budgets {
+		if min(budget.AtMost-a.used[b], a.used[b]-budget.AtLeast) <= usedUp*budget.Size {
+			unit := make([]float64, len(a.budgets))
+			unit[b] = 1
+			rate := gradientAt(unit)
+			floats.Sub(rate, own)
+			active, rates = append(active, b), append(rates, rate...)
+		}
+	}
+	if len(active) == 0 || len(active) > len(x) {
+		return
+	}
+	// The normal equations are (R·Rᵀ)·λ = −R·gradient.
+	matrix := mat.NewDense(len(active), len(x), rates)
+	var normal mat.Dense
+	var right, fitted mat.VecDense
+	normal.Mul(matrix, matrix.T())
+	right.MulVec(matrix, mat.NewVecDense(len(x), own))
+	if fitted.SolveVec(&normal, &right) != nil {
+		return // the free variables do not tell the prices apart
+	}
+	for i, b := range active {
+		a.prices[b] = a.budgets[b].possible(-fitted.AtVec(i))
+	}
+}
+
 const (
 	// localBudgetTolerance is the share of its Size by which [Budgeted.Minimise] may miss a budget.
 	localBudgetTolerance = 1e-8
@@ -112,6 +159,7 @@ func (f Budgeted) Minimise(
 		defect, name := a.defect()
 		copy(prices, a.next)
 		if defect <= localBudgetTolerance || result.Status == Interrupted || result.Status == IterationLimit {
+			a.fitPrices(x, &box)
 			return result, nil
 		}
 		if round == maxBudgetRounds {

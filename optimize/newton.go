@@ -130,8 +130,11 @@ func (s *newton) run(ctx context.Context, settings *Settings) error {
 // propose sets u to the minimiser for p, and q, and offers it as a candidate.
 func (s *newton) propose(ctx context.Context) error {
 	s.prox(s.u)
+	if s.prices.misses++; s.tariff == nil || s.prices.holds {
+		s.prices.misses = 0
+	}
 	before := s.record.best.Value
-	_, err := s.record.evaluate(ctx, s.q, s.u, s.tariff == nil || s.prices.holds)
+	_, err := s.record.evaluate(ctx, s.q, s.u, s.prices.misses == 0)
 	if s.tariff != nil && s.record.best.Value < before {
 		s.prices.best = s.tariff.price
 	}
@@ -140,11 +143,14 @@ func (s *newton) propose(ctx context.Context) error {
 
 // finished applies the common tests, once there is a candidate.
 func (s *newton) finished(ctx context.Context, settings *Settings) bool {
-	const attempts = 20 // at keeping a budget
-	if best := &s.record.best; finite(best.Value) {
-		return best.done(ctx, settings)
+	// Where a whole mode leaves the hull, the use jumps, and no price may meet the limit.
+	const attempts = 10
+	best := &s.record.best
+	if s.prices.misses >= attempts {
+		best.Status, best.Reason = Stalled, "no price makes the control keep the budget; use the solver interior"
+		return true
 	}
-	return s.record.best.Iterations >= attempts
+	return finite(best.Value) && best.done(ctx, settings)
 }
 
 func (s *newton) exhausted() bool {

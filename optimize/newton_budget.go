@@ -14,6 +14,7 @@ import (
 type priceSearch struct {
 	response float64 // −κ·∂use/∂λ; zero until it is known
 	holds    bool    // the last minimiser keeps the budget
+	misses   int     // the proposals in a row that did not
 	best     float64 // the price of the best point
 }
 

@@ -65,7 +65,7 @@ func (r Repair) Run(ctx context.Context, ledger *Ledger, modes []rounding.Mode) 
 	const (
 		firstBatch, batchGrowth = 64, 4
 		// Each kick takes passes over all cells, so a small grid gets more.
-		kickWork, leastKicks, mostKicks = 20_000, 12, 300
+		kickWork, leastKicks, mostKicks = 20_000, 12, 2000
 	)
 	patience := min(mostKicks, max(leastKicks, kickWork/len(modes)))
 	for batch := firstBatch; !ledger.Balanced(); batch = min(batchGrowth*batch, len(modes)*ledger.set.Layout.Modes) {
@@ -107,9 +107,16 @@ func (s *repair) rankMending(c *change, cost float64) bool {
 	return after < (1-leastGain)*before
 }
 
+// carefulKicks is the number after which any change may be a kick, whatever it costs.
+const carefulKicks = 30
+
 // rankKick ranks a change that goes the right way for some broken budget by its cost.
 func (s *repair) rankKick(c *change, cost float64) bool {
 	c.rank = cost * (1 + scatter(c.cell, c.mode, s.kicks))
+	if s.kicks > carefulKicks {
+		c.rank = scatter(c.cell, c.mode, s.kicks)
+		return true
+	}
 	for b := range s.urgency {
 		if s.ledger.Excess(b, 0)*s.ledger.Change(b, c.cell, s.modes[c.cell], c.mode) < 0 {
 			return true
@@ -135,6 +142,9 @@ func (s *repair) kick(changes []change) bool {
 	for b := range s.urgency {
 		if s.ledger.Excess(b, 0) != 0 {
 			s.urgency[b] *= urgencyGrowth
+		}
+		if s.kicks%carefulKicks == 0 {
+			s.urgency[b] = 1
 		}
 	}
 	for _, c := range changes {

@@ -40,11 +40,7 @@ func (s budgetSolver) solve(
 	if p.relaxed == nil {
 		p.relaxed = p.vector()
 	} else {
-		weights, row := p.table.Weights(p.relaxed), make([]float64, p.table.Layout.Modes)
-		x = s.mixtures.Split(func(cell int) []float64 {
-			weights(row, []int32{int32(cell)})
-			return row
-		})
+		x = s.mixtures.Split(p.relaxed)
 	}
 	copy(x, before.X)
 	result, err := objective.Minimise(ctx, x, box, p.table.Binding, prices, settings)

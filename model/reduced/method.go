@@ -110,8 +110,9 @@ func (r *convexRun) tryNewton(ctx context.Context, convex *optimize.Convex) (slo
 	if err = r.take(ctx, convex.Newton); errors.Is(err, optimize.ErrBudgets) {
 		return true, nil
 	}
+	slow = r.result.Status == optimize.IterationLimit || r.result.Status == optimize.Stalled && convex.Budgets != nil
 	stepsLeft := r.settings.After(r.result.Iterations).MaxIterations >= 0
-	return r.result.Status == optimize.IterationLimit && stepsLeft, err
+	return slow && stepsLeft, err
 }
 
 func (r *convexRun) interior(ctx context.Context, convex *optimize.Convex) error {
