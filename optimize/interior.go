@@ -126,6 +126,7 @@ const (
 func (s *interior) step(ctx context.Context) error {
 	predictor := &stage{prices: s.limits.iterate()}
 	s.mu = s.set.assemble(s, predictor)
+	predictor.unit = s.mu
 	if err := s.system.prepare(ctx); err != nil {
 		return err
 	}
@@ -138,13 +139,13 @@ func (s *interior) step(ctx context.Context) error {
 	predicted := (1-t)*s.mu + t*t*reach.product/s.set.count
 	aim := s.mu * math.Pow(clamp(predicted/s.mu, 0, 1), 3)
 
-	corrector := &stage{mu: aim, corrector: true, prices: predictor.prices}
+	corrector := &stage{corrector: true, aim: aim, unit: s.mu, prices: predictor.prices}
 	s.set.assemble(s, corrector)
 	if err := s.solve(ctx, corrector, max(aim, usualProgress*s.mu)); err != nil {
 		return err
 	}
 	t = s.set.measure(s, corrector).Plus(s.limits.measure()).length()
-	s.set.advance(t)
+	s.set.advance(corrector, t)
 	s.limits.advance(t)
 	s.mu = (1-t)*s.mu + t*aim
 	return nil
@@ -152,7 +153,7 @@ func (s *interior) step(ctx context.Context) error {
 
 // solve finds the changes of u and of the prices, as accurately as a step towards some μ needs.
 func (s *interior) solve(ctx context.Context, st *stage, aim float64) error {
-	s.limits.aim(st.mu, st.corrector)
+	s.limits.aim(st.aim, st.corrector)
 	before := s.system.products
 	limit := accuracy{total: cgShare * max(aim*s.set.count, s.enough), each: cgOutlier * s.mu}
 	err := s.system.solve(ctx, s.limits.rows(), limit)

@@ -18,6 +18,7 @@ import (
 // Preconditioner approximates (1/d + H)⁻¹, where H is the Hessian of F, and d is a diagonal.
 type Preconditioner interface {
 	// Factor prepares for a diagonal d ≥ 0. Where that is zero, so is the result of Apply.
+	// It must not keep d.
 	Factor(ctx context.Context, d []float64) error
 	// Apply sets dst to the approximate solution for r.
 	Apply(dst, r []float64)
@@ -41,7 +42,7 @@ type reducedSystem struct {
 	spent          int     // of those, before the present diagonal
 
 	// For each cell; all zero unless it is open.
-	theta, inverse    []float64   // θ, and 1/(θ + κ)
+	theta             []float64
 	freedom           []float64   // volume·(how far u can move): what a residual is worth in the gap
 	right             []float64   // b
 	gammas, responses [][]float64 // γ of each budget, and the preconditioner applied to it
@@ -56,7 +57,7 @@ func newReducedSystem(c *Convex, preconditioner Preconditioner, n int) reducedSy
 	vector := func() []float64 { return kernel.Make[float64](n) }
 	s := reducedSystem{
 		problem: c, curvature: c.Cost.curvature(), preconditioner: preconditioner, prices: make([]float64, budgets),
-		theta: vector(), inverse: vector(), freedom: vector(), right: vector(),
+		theta: vector(), freedom: vector(), right: vector(),
 		x: vector(), defect: vector(), search: vector(), image: vector(),
 	}
 	for range budgets {
@@ -66,13 +67,13 @@ func newReducedSystem(c *Convex, preconditioner Preconditioner, n int) reducedSy
 }
 
 func (s *reducedSystem) release() {
-	kernel.Release(s.theta, s.inverse, s.freedom, s.right, s.x, s.defect, s.search, s.image)
+	kernel.Release(s.theta, s.freedom, s.right, s.x, s.defect, s.search, s.image)
 	kernel.Release(slices.Concat(s.gammas, s.responses)...)
 }
 
 // setCell is for an open cell whose value can move.
 func (s *reducedSystem) setCell(cell int, theta, freedom float64) {
-	s.theta[cell], s.inverse[cell], s.freedom[cell] = theta, 1/(theta+s.curvature), freedom
+	s.theta[cell], s.freedom[cell] = theta, freedom
 }
 
 // prepare takes a new diagonal, and starts from zero.
@@ -88,7 +89,8 @@ func (s *reducedSystem) prepare(ctx context.Context) error {
 func (s *reducedSystem) factor(ctx context.Context) error {
 	s.spent = s.products
 	if s.preconditioner != nil {
-		if err := s.preconditioner.Factor(ctx, s.inverse); errors.Is(err, ErrNoPreconditioner) {
+		s.invert(s.image)
+		if err := s.preconditioner.Factor(ctx, s.image); errors.Is(err, ErrNoPreconditioner) {
 			s.preconditioner = nil
 		} else if err != nil {
 			return err
@@ -109,7 +111,21 @@ func (s *reducedSystem) approximate(dst, r []float64) {
 		s.preconditioner.Apply(dst, r)
 		return
 	}
-	parallel.For(len(dst), parallel.Grain, func(lo, hi int) { kernel.Multiply(dst[lo:hi], r[lo:], s.inverse[lo:]) })
+	s.invert(dst)
+	parallel.For(len(dst), parallel.Grain, func(lo, hi int) { kernel.Multiply(dst[lo:hi], dst[lo:], r[lo:]) })
+}
+
+// invert sets dst to 1/(θ + κ), or to zero where the value cannot move.
+func (s *reducedSystem) invert(dst []float64) {
+	parallel.For(len(dst), parallel.Grain, func(lo, hi int) {
+		out := dst[lo:hi]
+		for i, theta := range s.theta[lo:hi] {
+			out[i] = 0
+			if theta > 0 {
+				out[i] = 1 / (theta + s.curvature)
+			}
+		}
+	})
 }
 
 // dot is the inner product of L².

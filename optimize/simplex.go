@@ -2,6 +2,7 @@ package optimize
 
 import (
 	"math"
+	"sync"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -33,9 +34,10 @@ type simplices struct {
 	start  []int   // of each open cell's entries
 	pivots []int16 // of each open cell
 
-	alpha, z []float64
-	ratio    []float64 // d = α/z
-	second   []float64 // Δα·Δz of the predictor
+	alpha, z   []float64
+	ratio      []float64 // d = α/z
+	second     []float32 // Δα·Δz of the predictor, over μ; it only steers, so few digits do
+	workspaces sync.Pool
 
 	volume float64 // of the open cells
 	count  float64 // Σ volume over all entries, and the limits' weights: the gap is about count·μ
@@ -61,7 +63,7 @@ func newSimplices(c *Convex, n int) *simplices {
 		}
 	}
 	vector := func() []float64 { return kernel.Make[float64](entries) }
-	s.alpha, s.z, s.ratio, s.second = vector(), vector(), vector(), vector()
+	s.alpha, s.z, s.ratio, s.second = vector(), vector(), vector(), kernel.Make[float32](entries)
 	s.pivots = kernel.Make[int16](len(s.cells))
 	return s
 }
@@ -92,7 +94,8 @@ func (c *Cost) linear(v float64) float64 {
 }
 
 func (s *simplices) release(keepWeights bool) {
-	kernel.Release(s.z, s.ratio, s.second)
+	kernel.Release(s.z, s.ratio)
+	kernel.Release(s.second)
 	if !keepWeights {
 		kernel.Release(s.alpha)
 		kernel.Release(s.place, s.cells)

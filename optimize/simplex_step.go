@@ -5,7 +5,6 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/pdesur/pdesur/internal/kernel"
 	"github.com/pdesur/pdesur/internal/parallel"
 )
 
@@ -26,21 +25,28 @@ import (
 
 // stage says at which targets a pass aims.
 type stage struct {
-	mu        float64
-	corrector bool // the targets are μ less the predictor's Δα·Δz, and otherwise zero
+	corrector bool // the targets are aim less the predictor's Δα·Δz, and otherwise zero
+	aim       float64
+	unit      float64 // of simplices.second
 	prices    []float64
 }
 
+func (st *stage) target(second float32) float64 { return st.aim - st.unit*float64(second) }
+
 // cellWork holds the differences from the pivot for one cell. It serves one goroutine.
 type cellWork struct {
-	v, e    []float64
-	amounts []float64 // of each budget, one after the other
+	v, e, change []float64
+	amounts      []float64 // of each budget, one after the other
 }
 
-func (s *simplices) newWork() cellWork {
+// work returns one that is to be put back into s.workspaces.
+func (s *simplices) work() *cellWork {
+	if w, ok := s.workspaces.Get().(*cellWork); ok {
+		return w
+	}
 	const apart = 8 // keeps the threads' cache lines apart
 	vector := func(n int) []float64 { return make([]float64, n*s.mostInClass+apart) }
-	return cellWork{v: vector(1), e: vector(1), amounts: vector(len(s.budgets))}
+	return &cellWork{v: vector(1), e: vector(1), change: vector(1), amounts: vector(len(s.budgets))}
 }
 
 // choosePivot sets d for open cell j, and its pivot.
@@ -69,9 +75,9 @@ func (s *simplices) load(w *cellWork, in *interior, st *stage, j int) (cell int,
 	}
 	if st.corrector {
 		alpha, second := s.alpha[at:][:n], s.second[at:][:n]
-		own := (st.mu - second[pivot]) / alpha[pivot]
+		own := st.target(second[pivot]) / alpha[pivot]
 		for i := range e {
-			e[i] -= (st.mu-second[i])/alpha[i] - own
+			e[i] -= st.target(second[i])/alpha[i] - own
 		}
 	}
 	for b, price := range st.prices {
@@ -120,12 +126,11 @@ func (a moments) Plus(b moments) moments {
 // assemble sets the right-hand side for a stage and, for the predictor, the matrix. It returns μ.
 func (s *simplices) assemble(in *interior, st *stage) float64 {
 	sum := gather(s.newMoments(), len(s.cells), func(lo, hi int) moments {
-		w, part := s.newWork(), s.newMoments()
+		w, part := s.work(), s.newMoments()
+		defer s.workspaces.Put(w)
 		for j := lo; j < hi; j++ {
-			if s.start[j+1]-s.start[j] == 2 {
-				s.assemblePair(&part, in, st, j)
-			} else {
-				s.assembleCell(&part, &w, in, st, j)
+			if s.start[j+1]-s.start[j] > 2 || !s.assemblePair(&part, in, st, j) {
+				s.assembleCell(&part, w, in, st, j)
 			}
 		}
 		return part
@@ -178,22 +183,21 @@ func (s *simplices) assembleCell(sum *moments, w *cellWork, in *interior, st *st
 }
 
 // assemblePair is assembleCell for two vertices of different values. There
-// θ = (1/d₀ + 1/d₁)/width², γ = (a₁ − a₀)/width, b = −(e₁ − e₀)/width, and â = 0.
-func (s *simplices) assemblePair(sum *moments, in *interior, st *stage, j int) {
+// θ = (1/d₀ + 1/d₁)/width², γ = (a₁ − a₀)/width, b = −(e₁ − e₀)/width, and â = 0. It reports
+// whether they are such.
+func (s *simplices) assemblePair(sum *moments, in *interior, st *stage, j int) bool {
 	cell, vertices, at := s.window(j)
 	low, high, system := &vertices[0], &vertices[1], &in.system
 	width := high.value - low.value
 	if width == 0 {
-		w := s.newWork()
-		s.assembleCell(sum, &w, in, st, j)
-		return
+		return false
 	}
 	alpha, z, second := s.alpha[at:][:2], s.z[at:][:2], s.second[at:][:2]
 	product := alpha[0] * alpha[1]
 	inverse := 1 / (product * width)
 	if st.corrector {
-		system.right[cell] += ((st.mu-second[1])*alpha[0] - (st.mu-second[0])*alpha[1]) * inverse
-		return
+		system.right[cell] += (st.target(second[1])*alpha[0] - st.target(second[0])*alpha[1]) * inverse
+		return true
 	}
 	perWidth, volume := inverse*product, s.problem.volume(cell)
 	right := -(in.p[cell] + s.curvature*in.u[cell]) - (high.price-low.price)*perWidth
@@ -205,6 +209,7 @@ func (s *simplices) assemblePair(sum *moments, in *interior, st *stage, j int) {
 	system.right[cell] = right
 	system.setCell(cell, (z[0]*alpha[1]+z[1]*alpha[0])*inverse*perWidth, volume*product*width)
 	sum.complementarity += volume * (alpha[0]*z[0] + alpha[1]*z[1])
+	return true
 }
 
 // direction sets change to Δα for open cell j, from the solution of the reduced equation. It takes
@@ -234,27 +239,31 @@ func (s *simplices) direction(change []float64, w *cellWork, in *interior, st *s
 }
 
 // measure finds a stage's direction, and returns its reach. For the predictor it keeps Δα·Δz in
-// second. For the corrector it puts Δα in the place of d, and Δz in that of second.
+// second. For the corrector it puts Δα in the place of d.
 func (s *simplices) measure(in *interior, st *stage) reach {
 	return gather(reach{}, len(s.cells), func(lo, hi int) (r reach) {
-		w, changes := s.newWork(), s.ratio
-		if !st.corrector {
-			changes = s.second
-		}
+		w := s.work()
+		defer s.workspaces.Put(w)
 		for j := lo; j < hi; j++ {
 			cell, vertices, at := s.window(j)
-			change := changes[at:][:len(vertices)]
+			change := w.change[:len(vertices)]
+			if st.corrector {
+				change = s.ratio[at:][:len(vertices)]
+			}
 			if width := vertices[1].value - vertices[0].value; len(change) == 2 && width > 0 {
 				change[1] = in.system.x[cell] / width
 				change[0] = -change[1]
 			} else {
-				s.direction(change, &w, in, st, j)
+				s.direction(change, w, in, st, j)
+			}
+			if !st.corrector {
+				r.product += s.problem.volume(cell) * s.followPredictor(&r, change, at, st)
 			}
 		}
 		if st.corrector {
-			return s.followCorrector(s.start[lo], s.start[hi], st.mu)
+			return s.followCorrector(s.start[lo], s.start[hi], st)
 		}
-		return s.followPredictor(lo, hi)
+		return r
 	})
 }
 
@@ -262,51 +271,47 @@ func (s *simplices) measure(in *interior, st *stage) reach {
 // that term is large, and keeping them further inside saves about a sixth of the steps.
 const overcorrection = 1.5
 
-// followPredictor replaces Δα by Δα·Δz in some open cells. There Δz/z = −1 − Δα/α.
-func (s *simplices) followPredictor(lo, hi int) (r reach) {
-	alpha, z, second := s.alpha, s.z[:len(s.alpha)], s.second[:len(s.alpha)]
-	var least, most float64 // of Δα/α
-	for j := lo; j < hi; j++ {
-		sum := 0.0
-		for i := s.start[j]; i < s.start[j+1]; i++ {
-			relative := second[i] / alpha[i]
-			if relative < least {
-				least = relative
-			}
-			if relative > most {
-				most = relative
-			}
-			second[i] *= -z[i] * (1 + relative)
-			sum += second[i]
-			second[i] *= overcorrection
+// followPredictor sets second for one cell, and returns Σ Δα·Δz. There Δz/z = −1 − Δα/α.
+func (s *simplices) followPredictor(r *reach, change []float64, at int, st *stage) (sum float64) {
+	alpha, z, second := s.alpha[at:][:len(change)], s.z[at:][:len(change)], s.second[at:][:len(change)]
+	scale := overcorrection / st.unit
+	for i, primal := range change {
+		relative := primal / alpha[i]
+		if -relative > r.worst {
+			r.worst = -relative
 		}
-		r.product += s.problem.volume(int(s.cells[j])) * sum
+		if 1+relative > r.worst {
+			r.worst = 1 + relative
+		}
+		product := -primal * z[i] * (1 + relative)
+		second[i] = float32(scale * product)
+		sum += product
 	}
-	r.worst = max(-least, 1+most)
-	return r
+	return sum
 }
 
-// followCorrector sets Δz for some entries.
-func (s *simplices) followCorrector(lo, hi int, mu float64) (r reach) {
+// followCorrector returns the reach of some entries.
+func (s *simplices) followCorrector(lo, hi int, st *stage) (r reach) {
 	z, change, second := s.z[lo:hi], s.ratio[lo:hi], s.second[lo:hi]
 	for i, alpha := range s.alpha[lo:hi] {
-		primal := change[i]
-		dual := (mu-second[i]-z[i]*primal)/alpha - z[i]
-		second[i] = dual
-		if -primal > r.worst*alpha {
-			r.worst = -primal / alpha
+		if -change[i] > r.worst*alpha {
+			r.worst = -change[i] / alpha
 		}
-		if -dual > r.worst*z[i] {
-			r.worst = -dual / z[i]
+		// −Δz/z = (z·(α + Δα) − t)/(α·z)
+		if fall := z[i]*(alpha+change[i]) - st.target(second[i]); fall > r.worst*alpha*z[i] {
+			r.worst = fall / (alpha * z[i])
 		}
 	}
 	return r
 }
 
 // advance takes the share t of the corrector's direction.
-func (s *simplices) advance(t float64) {
+func (s *simplices) advance(st *stage, t float64) {
 	parallel.For(len(s.alpha), parallel.Grain, func(lo, hi int) {
-		kernel.Axpy(s.alpha[lo:hi], t, s.ratio[lo:])
-		kernel.Axpy(s.z[lo:hi], t, s.second[lo:])
+		alpha, z, change, second := s.alpha[lo:hi], s.z[lo:hi], s.ratio[lo:hi], s.second[lo:hi]
+		for i := range alpha {
+			z[i] += t * ((st.target(second[i])-z[i]*change[i])/alpha[i] - z[i])
+			alpha[i] += t * change[i]
+		}
 	})
 }

@@ -118,6 +118,7 @@ func (s *State) Improve(products int) bool {
 	pays := saved*float64(products)*s.product > s.work(s.index+1)-s.work(s.index)
 	if s.affordable(s.index+1) && (pays || products > manyProducts) {
 		s.index++
+		kernel.Release(s.level.floor)
 		s.level = nil
 	}
 	return s.level == nil
@@ -125,13 +126,13 @@ func (s *State) Improve(products int) bool {
 
 // Factor implements optimize.Preconditioner.
 func (s *State) Factor(ctx context.Context, d []float64) (err error) {
+	if s.d == nil {
+		s.d = kernel.Make[float64](len(d))
+	}
 	if s.level == nil {
 		if s.level, err = s.newLevel(ctx, s.levels.space(s.index)); err != nil {
 			return err
 		}
-	}
-	if s.d == nil {
-		s.d = kernel.Make[float64](len(d))
 	}
 	parallel.For(len(d), parallel.Grain, func(lo, hi int) {
 		floor, out := s.level.floor[lo:hi], s.d[lo:hi]
@@ -195,8 +196,7 @@ func (s *State) scale(l *level) {
 	const floorShare, untrackedShare, exactShare = 0.05, 1e-3, 1e-5
 	const betaShare = 0.05 // keeps β·W·β below 2β·K, given the floor
 	sp, n := l.space, len(l.nodal)
-	ones := kernel.Make[float64](s.cells.Count)
-	defer kernel.Release(ones)
+	ones := s.d // is set after this
 	for cell := range ones {
 		ones[cell] = 1
 	}

@@ -82,7 +82,7 @@ func (r *reader) controlBytes() float64 {
 }
 
 // interiorBytes estimates what the interior-point method adds to that.
-func interiorBytes(modes float64) float64 { return 110 + 32*modes }
+func interiorBytes(modes float64) float64 { return 150 + 28*modes }
 
 // readConvexRelaxation keeps the solver auto to Newton's method where there is no memory for the other.
 func (r *reader) readConvexRelaxation() model.Relaxation {
