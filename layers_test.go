@@ -17,7 +17,7 @@ var rows = []string{
 	"cmd/pdesur/internal/sweep",
 	"cmd/pdesur/internal/spec cmd/pdesur/internal/report cmd/pdesur/internal/roundfile cmd/pdesur/internal/checkpoint",
 	"cmd/pdesur/internal/figure cmd/pdesur/internal/formula cmd/pdesur/internal/table cmd/pdesur/internal/folder",
-	"cmd/pdesur/internal/text cmd/pdesur/internal/machine examples",
+	"cmd/pdesur/internal/text cmd/pdesur/internal/machine cmd/pdesur/internal/early examples",
 	"model/elliptic model/helmholtz model/filter model/switched",
 	"model/reduced",
 	"model/internal/coarse model/internal/modes model/internal/relax",

@@ -2,7 +2,7 @@
 """Run pdesur beside its peers, and print the ratios.
 
 Usage: bench/run.py [SECTION...]. Without a section it runs the quick ones, in about
-five minutes; "all" adds solvers and cloak, which take twenty minutes.
+ten minutes; "all" adds solvers and cloak, which take twenty minutes.
 docs/performance.md lists the Debian packages that the peers need.
 """
 import glob
@@ -20,6 +20,7 @@ from typing import Any, Callable
 
 ROOT = Path(__file__).resolve().parent.parent
 PEERS = ROOT / "bench" / "peers"
+PROBLEMS = ROOT / "bench" / "problems"
 WORK = tempfile.TemporaryDirectory()
 sys.path.insert(0, str(PEERS))
 
@@ -94,6 +95,40 @@ def multibang() -> None:
     theirs, mine = peer("multibang_fenics.py", 9).output, ours("multibang-plain", repeat=21)
     agree(mine.output["relaxed"]["objective"], theirs["relaxed"], 1e-8)
     compare("multibang-plain, level 9", mine.seconds, theirs["seconds"], "FEniCS")
+
+
+def fractional() -> None:
+    for name in ("plateau", "bump", "sparse", "singular"):
+        mine, scipy = [], []
+        for _ in range(3):  # in turns, so that a busy moment hits both
+            theirs = peer("fractional_scipy.py", name, 9)
+            r = ours(str(PROBLEMS / f"{name}.toml"), "domain.level=9", repeat=3)
+            agree(r.output["relaxed"]["objective"], theirs.output["relaxed"], 2e-6)
+            mine.append(r.seconds)
+            scipy.append(theirs.seconds)
+        compare(f"{name}, level 9", statistics.median(mine), statistics.median(scipy), "SciPy")
+    for problem in sorted(PROBLEMS.glob("*.toml")):
+        runs = [ours(str(problem), f"domain.level={level}") for level in (8, 9, 11)]
+        print(f"{problem.stem}, levels 8, 9 and 11: {[r.output['relaxed']['solves'] for r in runs]} solves; "
+              f"on level 11 {runs[-1].seconds:.3g} s, {runs[-1].memory / 2049**2:.0f} bytes a node", flush=True)
+    plateau = ["boundary={default={dirichlet=0}}", "control={values=[-4e7,4e7]}", "objective={target=20}"]
+    for name, settings in {"heater": [], "block": plateau}.items():
+        auto, newton = (ours(name, *settings, "relaxation.tolerance=1e-6", f"relaxation.solver={solver}", repeat=3)
+                        for solver in ("auto", "newton"))
+        compare(f"{name}, fractional", auto.seconds, newton.seconds, "with newton")
+
+
+def budgets() -> None:
+    bump = str(PROBLEMS / "bump.toml")
+    for problem, level, budget in (
+        (bump, 9, "at_most=0.3"), (bump, 9, "at_most=0.75"), ("multibang", 9, "at_most=0.2"),
+        ("multibang", 9, "at_most=0.3,amount=[1,1,0,1,1]"), ("multibang", 9, "at_most=0,region='x<0.5'"),
+        ("multibang", 9, "at_most=0.5,amount=[4,1,0,'1+x',4]"), ("cloak", 7, "at_most=0.4"),
+        ("lotka", 9, "at_most=1.5,amount=[0,1]"),
+    ):
+        settings = [f"domain.level={level}", "relaxation.max_iterations="]
+        free, limited = (ours(problem, *settings, f"budget={b}", repeat=5) for b in ("", f"[{{{budget}}}]"))
+        compare(Path(problem).stem, free.seconds, limited.seconds, f"with {budget}")
 
 
 def growth() -> None:
@@ -176,11 +211,12 @@ def cloak() -> None:
 
 
 def main() -> None:
-    sections = {f.__name__: f for f in (multibang, growth, kernels, builtins, solvers, cloak)}
-    names = list(sections) if sys.argv[1:] == ["all"] else sys.argv[1:] or list(sections)[:4]
+    sections = {f.__name__: f for f in (multibang, growth, kernels, builtins, fractional, budgets, solvers, cloak)}
+    names = list(sections) if sys.argv[1:] == ["all"] else sys.argv[1:] or list(sections)[:6]
     if not set(names) <= set(sections):
         sys.exit(f"the sections are: all, {', '.join(sections)}")
-    subprocess.run(["go", "build", "-o", WORK.name, "./cmd/pdesur", "./bench/parts"], cwd=ROOT, check=True)
+    subprocess.run(["go", "build", "-o", WORK.name, "./cmd/pdesur", "./bench/parts"], cwd=ROOT, check=True,
+                   env=os.environ | {"CGO_ENABLED": "0"})  # as the releases are built
     for name in names:
         # A child's peak memory starts at that of its parent, which must therefore stay small.
         section = multiprocessing.get_context("fork").Process(target=sections[name])

@@ -17,6 +17,7 @@ type certificate struct {
 	best         ConvexResult
 	relaxedBound float64 // on the relaxation's own optimum
 	terms        func(u, p []float64, feasible bool) terms
+	beforeMove   func()  // unless nil, is called before the best point is overwritten
 	allowance    float64 // for errors of the state, in the last bound
 }
 
@@ -118,11 +119,17 @@ func (t *certificate) evaluate(ctx context.Context, p, u []float64, feasible boo
 	if bound := smooth + sum.relaxed - t.allowance; bound > t.relaxedBound {
 		t.relaxedBound = bound
 	}
-	if value := smooth + sum.cost; feasible && value < t.best.Value {
-		t.best.Value, t.best.Smooth = value, smooth
-		vectors.Copy(t.best.X, u)
+	better := feasible && smooth+sum.cost < t.best.Value
+	if better {
+		t.best.Value, t.best.Smooth = smooth+sum.cost, smooth
 	}
 	t.measureGap()
+	if better && len(u) > 0 && &u[0] != &t.best.X[0] {
+		if t.beforeMove != nil {
+			t.beforeMove()
+		}
+		vectors.Copy(t.best.X, u)
+	}
 	return smooth, nil
 }
 

@@ -2,10 +2,14 @@ package optimize
 
 import (
 	"context"
+	"errors"
 	"math"
+
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/pdesur/pdesur/internal/digits"
 	"github.com/pdesur/pdesur/internal/kernel"
+	"github.com/pdesur/pdesur/internal/vectors"
 )
 
 // interior is Mehrotra's primal-dual interior-point method. Its unknowns are the weights α ≥ 0,
@@ -25,9 +29,9 @@ type interior struct {
 	limits  limits
 	system  reducedSystem
 
-	u, p   []float64
-	mu     float64
-	enough float64 // the gap that meets the tolerance
+	u, p       []float64
+	mu, lastMu float64
+	enough     float64 // the gap that meets the tolerance
 }
 
 // Interior solves the problem by an interior-point method, and leaves the result in u. It needs no
@@ -42,7 +46,7 @@ func (c *Convex) Interior(
 	}
 	vector := func() []float64 { return kernel.Make[float64](len(u)) }
 	s := &interior{
-		problem: c, record: t, set: newSimplices(c, len(u)), u: vector(), p: vector(),
+		problem: c, record: t, set: newSimplices(c, len(u)), u: vector(), p: vector(), lastMu: math.Inf(1),
 		limits: newLimits(c.Budgets), system: newReducedSystem(c, preconditioner, len(u)),
 	}
 	if c.Budgets != nil {
@@ -87,7 +91,10 @@ func (s *interior) run(ctx context.Context, settings *Settings) error {
 		}
 		best.Iterations++
 		s.enough = settings.tolerance() * math.Abs(best.Value)
-		if err := s.step(ctx); err != nil {
+		if err := s.step(ctx); errors.Is(err, errBreakdown) {
+			best.Status, best.Reason = Stalled, stagnationReason
+			return nil
+		} else if err != nil {
 			return err
 		}
 	}
@@ -117,6 +124,8 @@ const (
 	cgShare, cgOutlier = 0.25, 2
 	// A step lowers μ by about this factor at most, so a residual below that is wasted.
 	usualProgress = 0.2
+	// A step has failed unless μ falls to the first of these shares. The next then aims at the second.
+	failedShare, cautiousAim = 0.95, 0.2
 	// toBoundary is the share of the way to the boundary that a step may go.
 	toBoundary = 0.995
 )
@@ -140,6 +149,12 @@ func (s *interior) step(ctx context.Context) error {
 	aim := s.mu * math.Pow(clamp(predicted/s.mu, 0, 1), 3)
 
 	corrector := &stage{corrector: true, aim: aim, unit: s.mu, prices: predictor.prices}
+	if s.mu > failedShare*s.lastMu {
+		// The second-order term has misled the last step, so this one only follows the path.
+		corrector.aim, corrector.unit = max(aim, cautiousAim*s.mu), 0
+		aim = corrector.aim
+	}
+	s.lastMu = s.mu
 	s.set.assemble(s, corrector)
 	if err := s.solve(ctx, corrector, max(aim, usualProgress*s.mu)); err != nil {
 		return err
@@ -153,14 +168,19 @@ func (s *interior) step(ctx context.Context) error {
 
 // solve finds the changes of u and of the prices, as accurately as a step towards some μ needs.
 func (s *interior) solve(ctx context.Context, st *stage, aim float64) error {
-	s.limits.aim(st.aim, st.corrector)
+	s.limits.aim(st.aim, st.corrector && st.unit > 0)
 	before := s.system.products
 	limit := accuracy{total: cgShare * max(aim*s.set.count, s.enough), each: cgOutlier * s.mu}
 	err := s.system.solve(ctx, s.limits.rows(), limit)
 	s.record.best.Evaluations += s.system.products - before
 	s.limits.follow(s.system.prices, s.system.use())
+	if err == nil && !finite(vectors.Dot(s.system.x, s.system.x)+floats.Sum(s.system.prices)) {
+		return errBreakdown
+	}
 	return err
 }
+
+var errBreakdown = errors.New("the step is not finite")
 
 // reach is how far a step can go, and its second-order effect.
 type reach struct {

@@ -276,8 +276,9 @@ func (s *reducedSystem) solve(ctx context.Context, rows budgetRows, limit accura
 func (s *reducedSystem) iterate(ctx context.Context, rows *budgetRows, limit accuracy) (improved bool, err error) {
 	residual, schur := s.defect, s.schur(rows, 1)
 	// A residual along γ only says that a price is off. Where the price moves nothing but u, CG
-	// cannot see that, so it is taken out directly.
-	const rigid = 1e6
+	// cannot see that, so it is taken out directly. Where it moves more, that would break the second row,
+	// so all but a coupling of the size of rounding errors prevents it.
+	const rigid = 1e16
 	absorb := s.schur(rows, rigid)
 	var previous float64
 	prices := make([]float64, len(s.gammas)) // the search direction's

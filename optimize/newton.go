@@ -31,9 +31,12 @@ type newton struct {
 	w, p   []float64 // the dual point, and ∇F there
 	u, q   []float64 // the minimiser for p or the end of a step, and ∇F there
 	centre []float64
-	sigma  damping
-	cg     newtonCG
-	reach  float64 // Σ volume·(range of the values)²
+	// atStart says that w and centre are still the start itself. From a coarser mesh's solution,
+	// the first candidate is often the last, and they then need no memory.
+	atStart bool
+	sigma   damping
+	cg      newtonCG
+	reach   float64 // Σ volume·(range of the values)²
 
 	tariff *tariff // nil without a budget
 	prices priceSearch
@@ -49,10 +52,15 @@ func (c *Convex) Newton(ctx context.Context, u []float64, settings Settings) (Co
 	}
 	vector := func() []float64 { return kernel.Make[float64](len(u)) }
 	s := &newton{
-		problem: c, record: t, w: vector(), p: vector(), u: vector(), q: vector(), centre: vector(),
+		problem: c, record: t, w: u, p: vector(), u: vector(), q: vector(), centre: u, atStart: true,
 		sigma: damping{value: c.Damping},
 	}
-	defer func() { kernel.Release(s.w, s.p, s.u, s.q, s.centre, s.spare, s.cg.room) }()
+	defer s.release()
+	t.beforeMove = func() {
+		if t.best.Residual > settings.tolerance() {
+			s.leaveStart()
+		}
+	}
 	if c.Budgets != nil {
 		if s.tariff = newTariff(c, len(u)); s.tariff == nil {
 			return ConvexResult{}, ErrBudgets
@@ -74,14 +82,28 @@ func (c *Convex) Newton(ctx context.Context, u []float64, settings Settings) (Co
 	return t.best, err
 }
 
+func (s *newton) leaveStart() {
+	if s.atStart {
+		start := s.w
+		s.w, s.centre, s.atStart = kernel.Make[float64](len(start)), kernel.Make[float64](len(start)), false
+		vectors.Copy(s.w, start)
+		vectors.Copy(s.centre, start)
+	}
+}
+
+func (s *newton) release() {
+	kernel.Release(s.p, s.u, s.q, s.spare, s.cg.room)
+	if !s.atStart {
+		kernel.Release(s.w, s.centre)
+	}
+}
+
 // Where more than one cell in manyUndecided is undecided, the start on a finer mesh is
 // further off, and needs more damping.
 const manyUndecided, finerMeshDamping = 50, 4
 
 func (s *newton) run(ctx context.Context, settings *Settings) error {
 	best := &s.record.best
-	vectors.Copy(s.w, best.X)
-	vectors.Copy(s.centre, best.X)
 	size, err := s.record.evaluate(ctx, s.p, s.w, s.tariff == nil)
 	if err != nil || s.finished(ctx, settings) {
 		return err
@@ -105,6 +127,7 @@ func (s *newton) run(ctx context.Context, settings *Settings) error {
 			best.Status, best.Reason = Stalled, noiseReason
 			return nil
 		}
+		s.leaveStart()
 		if finite(best.Value) {
 			size = best.Value
 		}

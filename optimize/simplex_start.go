@@ -55,10 +55,10 @@ func (s *simplices) startDuals(in *interior) {
 			s.z[i] += shift
 		}
 	})
-	// A limit weighs as much as this share of all entries, so that its barrier is not far
+	// A limit weighs as much as this share of all entries, or as one, so that its barrier is not far
 	// sharper than theirs.
 	const limitShare = 0.002
 	in.mu = (float64(excess) + shift*s.volume) / s.count
-	in.limits.place(in.mu, limitShare*s.count)
+	in.limits.place(in.mu, s.count*max(limitShare, 1/float64(len(s.z))))
 	s.count += in.limits.sides() * in.limits.weight
 }

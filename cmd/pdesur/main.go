@@ -16,6 +16,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	_ "github.com/pdesur/pdesur/cmd/pdesur/internal/early" // prepares the heap
 	"github.com/pdesur/pdesur/cmd/pdesur/internal/machine"
 	"github.com/pdesur/pdesur/examples"
 	"github.com/pdesur/pdesur/internal/fault"
@@ -43,11 +44,6 @@ func main() {
 	context.AfterFunc(ctx, func() { time.AfterFunc(time.Second, stop) })
 	if os.Getenv("GOMEMLIMIT") == "" {
 		debug.SetMemoryLimit(machine.Memory() / 10 * 9)
-	}
-	if os.Getenv("GOGC") == "" {
-		// Put off the first garbage collection until the heap has 80 MB. The earlier
-		// ones would take a tenth of a small run.
-		runtime.AddCleanup(new([64]byte), func(usual int) { debug.SetGCPercent(usual) }, debug.SetGCPercent(2000))
 	}
 	os.Exit(run(ctx, os.Args[1:], os.Stdout, os.Stderr))
 }

@@ -1,6 +1,7 @@
 package kernel
 
 import (
+	"slices"
 	"sync"
 	"sync/atomic"
 	"unsafe"
@@ -28,6 +29,7 @@ var slab struct {
 	inUse atomic.Bool
 	rest  []byte
 	freed [][]byte // released arrays, whose pages are mapped already
+	spare [][]byte // the same, of large ones
 }
 
 // UseSlabs lets Make cut arrays from shared slabs of huge pages, which saves a fifth
@@ -68,11 +70,49 @@ func Make[T Number](n int) []T {
 		}
 		return x
 	case bytes > largest:
-		b = hugeBytes(bytes)
+		b = large(bytes)
 	default:
 		b = cut(bytes)
 	}
 	return unsafe.Slice((*T)(unsafe.Pointer(&b[0])), n)
+}
+
+// maxSpare is the size of the large arrays, together, that are kept for reuse. Fresh pages cost
+// several times as much as clearing old ones.
+const maxSpare = 160 << 20
+
+// large takes zeros from a released array of about the size. If there is none, as many bytes
+// of others go back to the system, so that keeping them does not raise the peak.
+func large(bytes int) []byte {
+	slab.Lock()
+	defer slab.Unlock()
+	fits := func(b []byte) bool { return len(b) >= bytes && len(b) <= bytes+2*hugePage }
+	if i := slices.IndexFunc(slab.spare, fits); i >= 0 {
+		b := slab.spare[i][:bytes]
+		slab.spare = slices.Delete(slab.spare, i, i+1)
+		clear(b)
+		return b
+	}
+	for freed := 0; freed < bytes && len(slab.spare) > 0; slab.spare = slices.Delete(slab.spare, 0, 1) {
+		advise(slab.spare[0], adviceFree)
+		freed += len(slab.spare[0])
+	}
+	return hugeBytes(bytes)
+}
+
+// releaseLarge keeps an array for reuse, or gives it back to the system.
+func releaseLarge(b []byte) {
+	slab.Lock()
+	defer slab.Unlock()
+	total := len(b)
+	for _, other := range slab.spare {
+		total += len(other)
+	}
+	if total > maxSpare || !slab.inUse.Load() {
+		advise(b, adviceFree)
+	} else {
+		slab.spare = append(slab.spare, b)
+	}
 }
 
 // cut takes zeros from the smallest released array that has room, or else from the slab.
@@ -100,7 +140,7 @@ func wholeLines(bytes int) int { return (bytes + cacheLine - 1) &^ (cacheLine - 
 
 // Release gives up whole arrays from Make, which must not be used or released again.
 // Large ones go back to the system at once, so that peak memory does not depend on the
-// garbage collector. With slabs, Make reuses the latest few of the others.
+// garbage collector. With slabs, Make reuses a few of each kind instead.
 func Release[T Number](arrays ...[]T) {
 	for _, x := range arrays {
 		b := asBytes(x)
@@ -109,7 +149,7 @@ func Release[T Number](arrays ...[]T) {
 				b[i] = 0xff
 			}
 		} else if len(b) > largest {
-			advise(b, adviceFree)
+			releaseLarge(b)
 		} else if len(b) >= smallest && slab.inUse.Load() {
 			// Both slabs and Go's allocator leave an array the rest of its last cache line.
 			b = unsafe.Slice(&b[0], wholeLines(len(b)))

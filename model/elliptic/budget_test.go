@@ -94,7 +94,7 @@ func drawBudgeted(rng *rand.Rand, shape []int, apart bool) *budgeted {
 			Target: field(func(x, y float64) float64 { return size * math.Sin(wave*x+y) }),
 			L2:     pick(rng, 0, 1e-4, 1e-2), L1: pick(rng, 0, 0, 1e-3),
 		},
-		Relaxation: model.Relaxation{Plain: rng.IntN(4) == 0, Solver: pick(rng, model.Auto, model.Auto, model.Interior)},
+		Relaxation: model.Relaxation{Plain: rng.IntN(4) == 0, Solver: pick(rng, model.Auto, model.Interior)},
 	}}
 	for cell := range p.Mesh.Count(mesh.Cells) {
 		p.centres = append(p.centres, p.Mesh.Point(mesh.Cells, cell))

@@ -2,6 +2,7 @@ package elliptic_test
 
 import (
 	"context"
+	"flag"
 	"fmt"
 	"log"
 	"math"
@@ -93,6 +94,7 @@ func TestNewtonConvergesOnRandomProblems(t *testing.T) {
 		if c.Objective.L2 == 0 { // nothing then limits the condition number
 			c.Relaxation.Tolerance = 5e-3
 		}
+		c.Relaxation.Solver = model.Newton
 		c.Objective.Target = field(func(x, y float64) float64 { return size * x * (1 - x) * math.Sin(a*y+1) * math.Cos(b*x) })
 		r := must(must(elliptic.New(t.Context(), c)).Relax(t.Context(), &pdesur.Monitor{}))
 		if solves += math.Log(float64(r.Solves)) / cases; !r.Converged {
@@ -101,5 +103,30 @@ func TestNewtonConvergesOnRandomProblems(t *testing.T) {
 	}
 	if t.Logf("%.0f solves on the geometric mean", math.Exp(solves)); math.Exp(solves) > 50 {
 		t.Fail()
+	}
+}
+
+var interiorCases = flag.Int("interior-cases", 40, "the number of random problems for the interior-point method")
+
+// The units and the costs vary over many orders, and a third of the problems have no cost at all.
+func TestInteriorConvergesOnRandomProblems(t *testing.T) {
+	for i := range *interiorCases {
+		rng := rand.New(rand.NewPCG(uint64(i), 2))
+		size, a, b, unit := math.Pow(10, -2+1.7*rng.Float64()), 8*rng.Float64(), 8*rng.Float64(), pick(rng, 1, 1e-6, 1e6)
+		c := elliptic.Config{
+			Mesh:    mesh.UnitSquare(4 + i%3),
+			Control: model.Levels(pick(rng, []float64{0, unit}, []float64{-2 * unit, 0, unit / 2, 2 * unit})...),
+			Objective: model.Objective{
+				Target: field(func(x, y float64) float64 { return unit * size * (x*(1-x)*math.Sin(a*y+1)*math.Cos(b*x) + 0.01) }),
+				Region: pick(rng, nil, field(func(x, y float64) float64 { return max(0, x-y) })),
+				L2:     pick(rng, 0, 0, 1e-7, 1e-3), L1: unit * pick(rng, 0, 0, 1e-5),
+			},
+			Equation:   fem.Equation{Diffusion: pick(rng, nil, field(func(x, _ float64) float64 { return math.Pow(100, math.Round(x)) }))},
+			Relaxation: model.Relaxation{Plain: rng.IntN(4) == 0, Solver: model.Interior},
+		}
+		r := must(must(elliptic.New(t.Context(), c)).Relax(t.Context(), &pdesur.Monitor{}))
+		if !r.Converged || r.Iterations > 50 {
+			t.Errorf("case %d: %d steps, %d solves: %s", i, r.Iterations, r.Solves, r.Reason)
+		}
 	}
 }

@@ -31,6 +31,8 @@ const (
 	coarseTrial  = 25  // in evaluations on the final mesh
 	// Where the target is all but reached, the control is either exact at once, or fractional.
 	reachableTrial = 30
+	// With the dense preconditioner the interior-point method costs so many times as much.
+	denseFactor = 4
 )
 
 type convexMethod func(context.Context, []float64, optimize.Settings) (optimize.ConvexResult, error)
@@ -106,6 +108,9 @@ func (r *convexRun) tryNewton(ctx context.Context, convex *optimize.Convex) (slo
 		convex.MaxEvaluations = reachableTrial
 	default:
 		convex.MaxEvaluations = finalTrial
+	}
+	if r.problem.plant.model.Hooks.Precondition == nil {
+		convex.MaxEvaluations *= denseFactor
 	}
 	if err = r.take(ctx, convex.Newton); errors.Is(err, optimize.ErrBudgets) {
 		return true, nil

@@ -3,10 +3,14 @@ package reduced_test
 import (
 	"context"
 	"math"
+	"slices"
 	"strings"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/pdesur/pdesur"
+	"github.com/pdesur/pdesur/mesh"
 	"github.com/pdesur/pdesur/model"
 	"github.com/pdesur/pdesur/model/reduced"
 	"github.com/pdesur/pdesur/rounding"
@@ -147,5 +151,31 @@ func TestAModelThatIsNotAsDeclaredGetsNoFalseBound(t *testing.T) {
 				t.Errorf("%s: %q", r.Reason, r.Warnings)
 			}
 		})
+	}
+}
+
+// A convex model that is declared nonlinear has one local optimum, for which the other solvers have a proof.
+func TestBothKindsOfSolverAgreeOnBudgets(t *testing.T) {
+	amounts := func(a, b, c float64) []mesh.Field { return model.Levels(a, b, c).Values }
+	for name, budgets := range map[string][]model.Budget{
+		"on the value":    {{AtMost: new(2.0)}},
+		"skipping a mode": {{Amounts: amounts(0, 1, 0), AtMost: new(0.5)}},
+		"two": {
+			{Name: "a", Amounts: amounts(1, 0, 1), AtLeast: new(4.0), AtMost: new(4.0)},
+			{Name: "b", AtLeast: new(7.0)},
+		},
+	} {
+		var results [2]*pdesur.Relaxation
+		for i, form := range []reduced.Form{reduced.Linear, reduced.Nonlinear} {
+			c := onRing(mixing{}, form)
+			c.Control.Budgets = budgets
+			results[i] = must(must(reduced.New(t.Context(), c)).Relax(t.Context(), &pdesur.Monitor{}))
+		}
+		convex, local := results[0], results[1]
+		if !convex.Converged || !local.Converged || math.Abs(local.Objective/convex.Objective-1) > 2e-6 ||
+			!floats.EqualApprox(local.Prices, convex.Prices, 1e-3) || slices.Contains(convex.Prices, 0) {
+			t.Errorf("%s: %v at the prices %v, and locally %v at %v (%s%s)", name, convex.Objective, convex.Prices,
+				local.Objective, local.Prices, convex.Reason, local.Reason)
+		}
 	}
 }

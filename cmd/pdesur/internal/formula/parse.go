@@ -105,7 +105,7 @@ func tree(source string) (ast.Node, error) {
 	return parsed.Node, nil
 }
 
-var tokens = regexp.MustCompile(`(?s)"[^"]*"|'[^']*'|[\pL\pN_]+|&&|\|\||!=|.`)
+var tokens = text.Pattern(`(?s)"[^"]*"|'[^']*'|[\pL\pN_]+|&&|\|\||!=|.`)
 
 // bracketNots makes "not x < 1" mean not (x < 1), as it does in mathematics and
 // Python. The parser would read (not x) < 1.
@@ -119,7 +119,7 @@ func bracketNots(source string) string {
 		out.WriteString(strings.Repeat(")", open[len(open)-1]))
 		open[len(open)-1] = 0
 	}
-	for _, token := range tokens.FindAllString(source, -1) {
+	for _, token := range tokens().FindAllString(source, -1) {
 		switch token {
 		case "not":
 			token = "not("

@@ -3,12 +3,12 @@ package spec
 import (
 	"fmt"
 	"path"
-	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/pdesur/pdesur/cmd/pdesur/internal/formula"
 	"github.com/pdesur/pdesur/cmd/pdesur/internal/table"
+	"github.com/pdesur/pdesur/cmd/pdesur/internal/text"
 	"github.com/pdesur/pdesur/internal/kernel"
 	"github.com/pdesur/pdesur/internal/parallel"
 	"github.com/pdesur/pdesur/mesh"
@@ -85,7 +85,7 @@ func (it item) fields() (fields []mesh.Field) {
 	return fields
 }
 
-var unsafeInName = regexp.MustCompile(`[^\pL\pN._-]`)
+var unsafeInName = text.Pattern(`[^\pL\pN._-]`)
 
 // input reads the file that a key of this table names, and points the key at the
 // copy that goes with a result.
@@ -97,7 +97,7 @@ func (it item) input(key string) (name string, data []byte) {
 	}
 	data, err := it.readFile(file.key, name)
 	file.blame(err)
-	base := unsafeInName.ReplaceAllString(path.Base(strings.ReplaceAll(name, `\`, "/")), "_")
+	base := unsafeInName().ReplaceAllString(path.Base(strings.ReplaceAll(name, `\`, "/")), "_")
 	copied := "inputs/" + base
 	for i := 2; it.inputs[copied] != nil && !slices.Equal(it.inputs[copied], data); i++ {
 		copied = fmt.Sprintf("inputs/%d-%s", i, base)

@@ -9,13 +9,13 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
 	"time"
 
 	"github.com/pdesur/pdesur/cmd/pdesur/internal/folder"
+	"github.com/pdesur/pdesur/cmd/pdesur/internal/text"
 	"github.com/pdesur/pdesur/internal/fault"
 )
 
@@ -45,7 +45,7 @@ func slurmCommand(ctx context.Context, dir, name string, arguments ...string) (s
 	return string(out), nil
 }
 
-var arrayLimits = regexp.MustCompile(`MaxArraySize\s*=\s*(\d+)|max_array_tasks=(\d+)`)
+var arrayLimits = text.Pattern(`MaxArraySize\s*=\s*(\d+)|max_array_tasks=(\d+)`)
 
 func (s *Sweep) arraySize(ctx context.Context) int {
 	config, err := slurmCommand(ctx, "", "scontrol", "show", "config")
@@ -53,7 +53,7 @@ func (s *Sweep) arraySize(ctx context.Context) int {
 		s.Log("warning: the cluster's limit on arrays is not known, so Slurm's default is taken: %v", err)
 	}
 	size := 0
-	for _, match := range arrayLimits.FindAllStringSubmatch(config, -1) {
+	for _, match := range arrayLimits().FindAllStringSubmatch(config, -1) {
 		if n, _ := strconv.Atoi(match[1] + match[2]); n > 0 && (size == 0 || n < size) {
 			size = n
 		}

@@ -10,7 +10,6 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"regexp"
 	"runtime"
 	"slices"
 	"strings"
@@ -23,6 +22,7 @@ import (
 	"github.com/pdesur/pdesur/cmd/pdesur/internal/machine"
 	"github.com/pdesur/pdesur/cmd/pdesur/internal/report"
 	"github.com/pdesur/pdesur/cmd/pdesur/internal/spec"
+	"github.com/pdesur/pdesur/cmd/pdesur/internal/text"
 	"github.com/pdesur/pdesur/internal/fault"
 )
 
@@ -112,7 +112,7 @@ func (s *Sweep) Plan(ctx context.Context, vary []string, remote bool) error {
 			continue
 		}
 		// The fingerprint keeps results of an edited problem from counting as finished.
-		label := unsafeInName.ReplaceAllString(strings.Join(r.values, "_"), "-")
+		label := unsafeInName().ReplaceAllString(strings.Join(r.values, "_"), "-")
 		r.folder = fmt.Sprintf("run_%.40s_%.10s", label, problem.Fingerprint())
 		r.memory = problem.MemoryWithFiles()
 		valid = true
@@ -124,7 +124,7 @@ func (s *Sweep) Plan(ctx context.Context, vary []string, remote bool) error {
 	return nil
 }
 
-var unsafeInName = regexp.MustCompile(`[^A-Za-z0-9._+-]+`)
+var unsafeInName = text.Pattern(`[^A-Za-z0-9._+-]+`)
 
 func (s *Sweep) overrides(r *run) []string {
 	set := slices.Clone(s.Set)

@@ -12,7 +12,6 @@ import (
 	"image/png"
 	"io"
 	"math"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -22,6 +21,7 @@ import (
 	_ "golang.org/x/image/tiff"
 
 	"github.com/pdesur/pdesur/cmd/pdesur/internal/machine"
+	"github.com/pdesur/pdesur/cmd/pdesur/internal/text"
 )
 
 // MaxPixels limits an image.
@@ -136,14 +136,14 @@ func npyHeader(data []byte) (h npy.Header, payload []byte, err error) {
 	return r.Header, data[len(data)-source.Len():], nil
 }
 
-var plainType = regexp.MustCompile(`^'?([<>|=])(f[248]|[iu][1248]|b1)'?$`)
+var plainType = text.Pattern(`^'?([<>|=])(f[248]|[iu][1248]|b1)'?$`)
 
 func decodeNPY(data []byte) (*Array, error) {
 	h, payload, err := npyHeader(data)
 	if err != nil {
 		return nil, err
 	}
-	kind := plainType.FindStringSubmatch(h.Descr.Type)
+	kind := plainType().FindStringSubmatch(h.Descr.Type)
 	if kind == nil {
 		return nil, fmt.Errorf("the array has the type %.40s; "+
 			"save real numbers, integers or booleans, as with array.astype(float)", h.Descr.Type)

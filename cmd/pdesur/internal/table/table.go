@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -76,10 +75,10 @@ func (t *Table) Find(name string) (int, error) {
 	return 0, fmt.Errorf("there is no column %q; %s", name, text.Hint(name, t.Names))
 }
 
-var timeName = regexp.MustCompile(`(?i)^(t|time)\s*($|[(\[/_]\s*\S{1,7}\s*[)\]]$)`)
+var timeName = text.Pattern(`(?i)^(t|time)\s*($|[(\[/_]\s*\S{1,7}\s*[)\]]$)`)
 
 // Time returns the column named t or time, perhaps with a unit in brackets, or -1.
-func (t *Table) Time() int { return slices.IndexFunc(t.Names, timeName.MatchString) }
+func (t *Table) Time() int { return slices.IndexFunc(t.Names, timeName().MatchString) }
 
 // number also takes Fortran's exponents and a decimal comma.
 func number(field string) (float64, bool) {
@@ -94,7 +93,7 @@ func number(field string) (float64, bool) {
 	return v, err == nil
 }
 
-var decimalCommas = regexp.MustCompile(`^[^ ,]+(,[^ ,]+)?( +[^ ,]+(,[^ ,]+)?)+$`)
+var decimalCommas = text.Pattern(`^[^ ,]+(,[^ ,]+)?( +[^ ,]+(,[^ ,]+)?)+$`)
 
 // separator guesses from one line; a blank stands for any run of blanks.
 func separator(line string) byte {
@@ -105,7 +104,7 @@ func separator(line string) byte {
 		return '|'
 	case strings.Contains(line, "\t") && !strings.Contains(line, ",\t"):
 		return ' '
-	case strings.Contains(line, ",") && !decimalCommas.MatchString(strings.TrimSpace(line)) &&
+	case strings.Contains(line, ",") && !decimalCommas().MatchString(strings.TrimSpace(line)) &&
 		strings.Count(line, `"`) != 2 || strings.Contains(line, `",`) || strings.Contains(line, `,"`):
 		return ','
 	}
@@ -176,7 +175,7 @@ func isData(fields []string) bool {
 			count++
 		}
 	}
-	return 2*count > len(fields) && fields[0] != "" && !timeName.MatchString(fields[0])
+	return 2*count > len(fields) && fields[0] != "" && !timeName().MatchString(fields[0])
 }
 
 // parser holds a table as read so far.
@@ -227,7 +226,7 @@ func Parse(data []byte) (*Table, error) {
 	return &p.Table, nil
 }
 
-var startsLikeNumber = regexp.MustCompile(`^[-+]?[.,]?[0-9]`)
+var startsLikeNumber = text.Pattern(`^[-+]?[.,]?[0-9]`)
 
 // findHeader looks above the rows for a line with a name for each column: the
 // nearest that names the time, or else the nearest that is no comment, or else
@@ -245,23 +244,23 @@ func (p *parser) findHeader(first int) error {
 			names = append([]string{""}, names...)
 		}
 		rank := 2
-		timed := slices.ContainsFunc(names, timeName.MatchString)
+		timed := slices.ContainsFunc(names, timeName().MatchString)
 		numbered := names[0] == "" && len(names) > 1 && names[1] == "0" // as pandas names columns
 		switch {
 		case comment:
 			rank = 1
-		case timed && len(names) != p.Columns && best == 0 && timeName.MatchString(names[0]):
+		case timed && len(names) != p.Columns && best == 0 && timeName().MatchString(names[0]):
 			return fmt.Errorf("line %d: the header has %d names, but row 1 (line %d) has %d fields; "+
 				"make them agree (with decimal commas, separate by semicolons)", i+1, len(names), first, p.Columns)
 		case len(names) == p.Columns && !timed && !numbered && best == 0 &&
-			slices.ContainsFunc(names, startsLikeNumber.MatchString):
+			slices.ContainsFunc(names, startsLikeNumber().MatchString):
 			return fmt.Errorf("line %d: this is neither a header nor row 1 of the numbers; "+
 				"correct it, or start it with #", i+1)
 		}
 		if !comment && best == 0 && len(names) == p.Columns && stray > 0 {
 			return fmt.Errorf("line %d: this is neither a header nor row 1 of the numbers; "+
 				"correct it, or start it with #", stray)
-		} else if !comment && startsLikeNumber.MatchString(names[0]) {
+		} else if !comment && startsLikeNumber().MatchString(names[0]) {
 			stray = i + 1
 		}
 		if timed && (!comment || best < 2) {
