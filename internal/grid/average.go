@@ -27,7 +27,7 @@ func (g *Set) Average(top int) {
 		if level == top {
 			g.sumControlCells(level)
 		} else {
-			g.sumChildren(level)
+			g.addChildren(g.pyramid[level], g.pyramid[level+1], level, width)
 		}
 	}
 }
@@ -36,6 +36,7 @@ func (g *Set) Average(top int) {
 func (g *Set) Forget() {
 	kernel.Release(g.pyramid...)
 	clear(g.pyramid)
+	clear(g.tables)
 }
 
 func (g *Set) sumControlCells(level int) {
@@ -46,14 +47,15 @@ func (g *Set) sumControlCells(level int) {
 	})
 }
 
-func (g *Set) sumChildren(level int) {
-	width, child := g.Layout.Modes+1, 0
+// addChildren adds to each row of a grid's table those of its cell's children.
+func (g *Set) addChildren(table, finer []float64, level, width int) {
+	child := 0
 	for k := range g.Nest.Len(level) {
 		first, end := child, g.Nest.Start(level, k+1)
 		for g.Nest.Start(level+1, child) < end {
 			child++
 		}
-		addRows(g.pyramid[level][k*width:][:width], g.pyramid[level+1][first*width:child*width])
+		addRows(table[k*width:][:width], finer[first*width:child*width])
 	}
 }
 

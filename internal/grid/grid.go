@@ -63,6 +63,7 @@ type Set struct {
 	// cell, followed by the cell's volume. Volumes are in units of Cells.Unit: on a box
 	// they count control cells, so that ties are exact.
 	pyramid [][]float64
+	tables  map[[2]int][]float64 // of the amounts, by budget and level
 }
 
 // New builds the grids. weights sets dst to those of all modes in each of the cells.
@@ -71,7 +72,10 @@ func New(layout Layout, order hilbert.Order, weights func(dst []float64, cells [
 	nest := hilbert.New(hilbert.Cells{
 		Dim: c.Dim, Count: c.Count, Shape: c.Shape, Class: layout.Class, Centre: c.Centre, Low: c.Low, High: c.High,
 	}, order)
-	return &Set{Layout: layout, Nest: nest, weights: weights, pyramid: make([][]float64, nest.Levels())}
+	return &Set{
+		Layout: layout, Nest: nest, weights: weights, pyramid: make([][]float64, nest.Levels()),
+		tables: map[[2]int][]float64{},
+	}
 }
 
 // Levels returns the number of grids.

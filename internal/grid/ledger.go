@@ -71,24 +71,36 @@ func (g *Set) Ledger(level int) *Ledger {
 	for b := range l.Budgets {
 		varies := slices.ContainsFunc(l.Budgets[b].Amounts, func(amounts []float64) bool { return len(amounts) > 1 })
 		if level < g.Levels() && (varies || g.Layout.Cells.Volumes != nil) {
-			l.amounts[b] = l.tabulate(&l.Budgets[b])
+			l.amounts[b] = g.tabulate(b, level)
 		}
 	}
 	return l
 }
 
-func (l *Ledger) tabulate(b *optimize.Budget) []float64 {
-	g, m := l.set, l.set.Layout.Modes
-	table := make([]float64, g.Nest.Len(l.level)*m)
-	parallel.For(g.Nest.Len(l.level), g.Grain(l.level), func(lo, hi int) {
-		for i := lo * m; i < hi*m; i++ {
-			var sum tally
-			for _, cell := range g.Members(l.level, i/m) {
-				sum.add(g.Layout.Cells.Volume(int(cell)) * b.Amount(int(cell), i%m))
+// tabulate returns what each cell of a grid uses of budget b in each mode. Like the weights,
+// that is summed from the finer grids, and kept until Forget.
+func (g *Set) tabulate(b, level int) []float64 {
+	key := [2]int{b, level}
+	if table := g.tables[key]; table != nil {
+		return table
+	}
+	m, n := g.Layout.Modes, g.Nest.Len(level)
+	table := make([]float64, n*m)
+	if level+1 < g.Levels() {
+		g.addChildren(table, g.tabulate(b, level+1), level, m)
+	} else {
+		parallel.For(n, g.Grain(level), func(lo, hi int) {
+			for k := lo; k < hi; k++ {
+				for _, cell := range g.Members(level, k) {
+					volume := g.Layout.Cells.Volume(int(cell))
+					for mode := range m {
+						table[k*m+mode] += volume * g.Layout.Budgets[b].Amount(int(cell), mode)
+					}
+				}
 			}
-			table[i] = sum.value()
-		}
-	})
+		})
+	}
+	g.tables[key] = table
 	return table
 }
 

@@ -11,7 +11,9 @@ import (
 
 	"github.com/pdesur/pdesur"
 	"github.com/pdesur/pdesur/internal/fault"
+	"github.com/pdesur/pdesur/internal/kernel"
 	"github.com/pdesur/pdesur/internal/parallel"
+	"github.com/pdesur/pdesur/internal/vectors"
 	"github.com/pdesur/pdesur/model"
 	"github.com/pdesur/pdesur/optimize"
 )
@@ -77,9 +79,11 @@ func (t *Table) sampleBudget(b *model.Budget, key string, values [][]float64) (o
 		if largest := floats.Norm(*amounts, math.Inf(1)); largest > huge {
 			err = fault.New(key+".amount", "mode %d has an amount of size %g; choose a larger unit", mode, largest)
 		} else if region != nil && largest > 0 {
-			inside := slices.Clone(region)
-			for cell := range inside {
-				inside[cell] *= budget.Amount(cell, mode)
+			inside := kernel.Make[float64](len(region))
+			if len(*amounts) == 1 {
+				vectors.Combine(inside, (*amounts)[0], region, 0, region)
+			} else {
+				kernel.Multiply(inside, region, *amounts)
 			}
 			*amounts = inside
 		}
@@ -113,8 +117,15 @@ func (t *Table) reach(b *optimize.Budget) span {
 			}
 			low, high := math.Inf(1), math.Inf(-1)
 			for mode := range b.Amounts {
-				if t.Allowed(cell, mode) {
-					low, high = min(low, b.Amount(cell, mode)), max(high, b.Amount(cell, mode))
+				if !t.Allowed(cell, mode) {
+					continue
+				}
+				amount := b.Amount(cell, mode)
+				if amount < low {
+					low = amount
+				}
+				if amount > high {
+					high = amount
 				}
 			}
 			volume := copies * t.Cells.Volume(cell)
