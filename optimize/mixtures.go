@@ -73,10 +73,11 @@ func (m *Mixtures) replaceable(cell, i int) bool {
 	share := (own.Value - low.Value) / (high.Value - low.Value)
 	// above returns by how much the mode's own figure is above the mixture's.
 	above := func(of func(c Choice) float64) float64 {
-		if d := of(own) - (1-share)*of(low) - share*of(high); !(math.Abs(d) <= collinear*(math.Abs(of(low))+math.Abs(of(high)))) {
-			return d
+		difference := of(own) - (1-share)*of(low) - share*of(high)
+		if math.Abs(difference) <= collinear*(math.Abs(of(low))+math.Abs(of(high))) {
+			return 0
 		}
-		return 0
+		return difference
 	}
 	replaceable := above(func(c Choice) float64 { return m.cost.linear(c.Value) }) >= 0
 	for _, b := range m.budgets {

@@ -2,6 +2,7 @@ package optimize
 
 import (
 	"math"
+	"math/bits"
 	"slices"
 
 	"github.com/pdesur/pdesur/internal/digits"
@@ -13,7 +14,7 @@ import (
 // tariff adds λ·amount to the cost, for one budget and a price λ that changes. It has two forms
 // in which a pass over the cells stays as quick as without:
 //
-//   - If cells fall into few classes by their values and amounts, the cost of a class is the lower
+//   - If cells fall into classes by their values and amounts, the cost of a class is the lower
 //     convex hull of g + λ·amount.
 //   - If each cell's amounts are γ·value plus a constant, λ·γ is added to the gradient.
 type tariff struct {
@@ -44,34 +45,40 @@ func newTariff(c *Convex, n int) *tariff {
 		F: c.F, Cost: c.Cost, Volumes: c.Volumes, Volume: c.Volume,
 		Scale: c.Scale, Damping: c.Damping, MaxEvaluations: c.MaxEvaluations,
 	}}
-	if !(c.Cost.tight && t.classify(c.Choices, n)) && !t.linearise(c.Choices, n) {
+	// Many classes make short stretches, so the other form is then the quicker. They also cost memory.
+	const few, leastMembers = 16, 8
+	if !t.classify(c.Choices, n, few) && !t.linearise(c.Choices, n) && !t.classify(c.Choices, n, few+n/leastMembers) {
 		return nil
 	}
 	t.set(t.budget.possible(at(c.Prices, 0, 0)))
 	return t
 }
 
-// classify reports whether there are few classes.
-func (t *tariff) classify(choices [][]Choice, n int) bool {
-	const few = 64
+// classify reports whether so many classes do.
+func (t *tariff) classify(choices [][]Choice, n, most int) bool {
 	cost := *t.problem.Cost
+	if !cost.tight {
+		return false
+	}
 	if cost.class == nil && !slices.ContainsFunc(t.budget.Amounts, func(a []float64) bool { return len(a) > 1 }) {
 		n = 1
 	}
 	classes, class := make([]int32, n), -1
 	var own []offer
+	known := map[uint64]int{} // by a hash of the offers
 	for cell := range classes {
 		own = own[:0]
 		for _, choice := range choices[cost.classOf(cell)] {
 			own = append(own, offer{Choice: choice, amount: t.budget.Amount(cell, choice.Mode)})
 		}
 		if class < 0 || !slices.Equal(own, t.offers[class]) {
-			class = slices.IndexFunc(t.offers, func(other []offer) bool { return slices.Equal(own, other) })
+			var found bool
+			if class, found = known[hash(own)]; !found || !slices.Equal(own, t.offers[class]) {
+				class, t.offers = len(t.offers), append(t.offers, slices.Clone(own))
+				known[hash(own)] = class
+			}
 		}
-		if class < 0 {
-			class, t.offers = len(t.offers), append(t.offers, slices.Clone(own))
-		}
-		if len(t.offers) > few {
+		if len(t.offers) > most {
 			t.offers = nil
 			return false
 		}
@@ -83,6 +90,15 @@ func (t *tariff) classify(choices [][]Choice, n int) bool {
 	}
 	t.problem.Cost = &cost
 	return true
+}
+
+func hash(offers []offer) (h uint64) {
+	const odd = 0x9e3779b97f4a7c15 // 2⁶⁴ divided by the golden ratio
+	for _, o := range offers {
+		h = (bits.RotateLeft64(h, 29) ^ math.Float64bits(o.amount)) * odd
+		h = (bits.RotateLeft64(h, 29) ^ math.Float64bits(o.Value)) * odd
+	}
+	return h
 }
 
 // linearise reports whether the amounts are affine in the values.
@@ -109,7 +125,12 @@ func (t *tariff) linearise(choices [][]Choice, n int) bool {
 		}
 		return sum
 	})
-	return finite(t.offset)
+	if finite(t.offset) {
+		return true
+	}
+	kernel.Release(t.gamma, t.shifted)
+	t.gamma, t.shifted, t.offset = nil, nil, 0
+	return false
 }
 
 // collinear is the relative distance from a line that rounding errors explain.

@@ -21,7 +21,7 @@ func (s convexSolver) solve(
 	p := s.problem
 	run := &convexRun{problem: p, settings: settings, warm: p.relaxed != nil}
 	if before.X != nil && p.given == nil {
-		p.relaxed, run.warm = slices.Clone(before.X), true
+		p.relaxed, run.warm, run.resumed = slices.Clone(before.X), true, true
 	} else if p.relaxed == nil {
 		p.relaxed = p.vector()
 	}

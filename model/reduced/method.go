@@ -16,6 +16,7 @@ type convexRun struct {
 	problem  *problem
 	settings optimize.Settings
 	warm     bool // problem.relaxed is near the solution
+	resumed  bool // and from this very mesh
 
 	result optimize.ConvexResult
 }
@@ -29,8 +30,8 @@ const (
 	longestTrial = 400
 	finalTrial   = 250 // about what the interior-point method would cost
 	coarseTrial  = 25  // in evaluations on the final mesh
-	// Where the target is all but reached, the control is either exact at once, or fractional.
-	reachableTrial = 30
+	// From a checkpoint, or where the target is all but reached, it is done at once or not soon.
+	resumedTrial = 30
 	// With the dense preconditioner the interior-point method costs so many times as much.
 	denseFactor = 4
 )
@@ -104,8 +105,8 @@ func (r *convexRun) tryNewton(ctx context.Context, convex *optimize.Convex) (slo
 		convex.MaxEvaluations = longestTrial
 	case search.provisional():
 		convex.MaxEvaluations = min(longestTrial, coarseTrial*search.finalCells/r.problem.cells.Count)
-	case search.negligible > 0:
-		convex.MaxEvaluations = reachableTrial
+	case r.resumed:
+		convex.MaxEvaluations = resumedTrial
 	default:
 		convex.MaxEvaluations = finalTrial
 	}

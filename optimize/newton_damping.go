@@ -1,0 +1,80 @@
+package optimize
+
+import (
+	"context"
+	"math"
+
+	"github.com/pdesur/pdesur/internal/kernel"
+)
+
+// damping is the proximal weight σ, and how the steps since its last change went.
+type damping struct {
+	value, least    float64
+	steps, failures int
+}
+
+const (
+	// σ changes by this factor. A larger one saves outer steps, and loses more in inner ones.
+	dampingFactor = 5
+	// A proximal problem was easy if it took at most easySteps, the last at least fullEnough long.
+	easySteps, fullEnough = 4, 0.5
+	// Newton's model has failed if a step is shorter than shortStep. σ rises after so many failures.
+	shortStep, maxFailures = 0.3, 3
+	// σ starts at this share of the curvature along the gradient.
+	firstDamping = 0.1
+	// The proximal term is negligible once it cannot move the objective by this share of the tolerance.
+	negligibleDamping = 1e-2
+)
+
+func (s *newton) startDamping(ctx context.Context, tolerance, size float64) error {
+	c := s.problem
+	// σ·reach bounds the proximal term.
+	s.reach = c.sum(len(s.u), func(part *stretch) float64 {
+		low, high := span(part.knots)
+		return c.integral(ones[:part.hi-part.lo], part) * ((high - low) * (high - low))
+	})
+	s.sigma.least = negligibleDamping * tolerance * math.Abs(size) / s.reach
+	if s.sigma.value > 0 {
+		return nil
+	}
+	image := s.q
+	copy(image, s.p)
+	s.record.best.Evaluations++
+	if err := c.F.Hessian(ctx, image); err != nil {
+		return err
+	}
+	// The curvature along the gradient is ⟨p, H·p⟩/⟨p, p⟩.
+	s.sigma.value = firstDamping * kernel.Dot(s.p, image) / kernel.Dot(s.p, s.p)
+	if !(s.sigma.value > 0) {
+		const anyPositive = 1e-100
+		s.sigma.value = max(c.Cost.l2, c.Cost.l1, anyPositive)
+	}
+	return nil
+}
+
+// adapt moves the centre once the proximal problem is solved, and lowers σ if that was
+// easy. When Newton's model keeps failing, it raises σ and goes back to the best point.
+func (s *newton) adapt(solved bool, length float64) {
+	sigma := &s.sigma
+	sigma.steps++
+	switch {
+	case solved:
+		if s.tariff == nil {
+			s.prox(s.centre)
+		} else {
+			s.prox(s.spare) // the search for the price needs the old centre throughout
+			s.centre, s.spare = s.spare, s.centre
+		}
+		if sigma.steps <= easySteps && length >= fullEnough {
+			sigma.value = max(sigma.value/dampingFactor, sigma.least)
+		}
+		sigma.steps, sigma.failures = 0, 0
+	case length < shortStep:
+		sigma.failures++
+		if sigma.failures >= maxFailures {
+			sigma.value = max(dampingFactor*sigma.value, s.problem.Cost.curvature())
+			sigma.failures = 0
+			copy(s.centre, s.record.best.X)
+		}
+	}
+}
