@@ -36,7 +36,7 @@ type interior struct {
 
 // Interior solves the problem by an interior-point method, and leaves the result in u. It needs no
 // start. It is the solver for controls that are fractional on a large set, and takes any budgets.
-// The preconditioner may be nil.
+// Until they hold, the residual is infinite. The preconditioner may be nil.
 func (c *Convex) Interior(
 	ctx context.Context, u []float64, settings Settings, preconditioner Preconditioner,
 ) (ConvexResult, error) {

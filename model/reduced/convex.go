@@ -51,10 +51,11 @@ func (s convexSolver) solve(
 func (s convexSolver) conclude(r *pdesur.Relaxation, result *optimize.ConvexResult) {
 	p := s.problem
 	gap := result.Gap + (r.Objective - result.Value) // given weights may cost more than their mean
+	feasible := p.keepsBudgets(result)
 	result.Residual = digits.Relative(gap, r.Objective)
 	relax.Conclude(r, &result.Result)
 	r.Gap = &gap
-	r.Converged = gap <= p.tolerance()*r.Objective
+	r.Converged = feasible && gap <= p.tolerance()*r.Objective
 	if r.Converged || r.Given || result.Status == optimize.Interrupted {
 		return
 	}

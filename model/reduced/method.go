@@ -3,6 +3,7 @@ package reduced
 import (
 	"context"
 	"errors"
+	"math"
 
 	"github.com/pdesur/pdesur/internal/fault"
 	"github.com/pdesur/pdesur/mesh"
@@ -135,6 +136,12 @@ func (r *convexRun) interior(ctx context.Context, convex *optimize.Convex) error
 	return err
 }
 
+// keepsBudgets is false for an early iterate of the interior-point method, whose objective may be
+// below the optimum.
+func (p *problem) keepsBudgets(result *optimize.ConvexResult) bool {
+	return !p.budgeted() || !math.IsInf(result.Residual, 1)
+}
+
 // take runs a method, and adds its work to that of those before.
 func (r *convexRun) take(ctx context.Context, method convexMethod) error {
 	before := r.result
@@ -150,7 +157,9 @@ func (r *convexRun) take(ctx context.Context, method convexMethod) error {
 		result.Evaluations += before.Evaluations
 		result.LowerBound = max(result.LowerBound, before.LowerBound)
 		// Value − Gap is a bound for the relaxation, whichever method found it.
-		result.Gap = max(0, min(result.Gap, result.Value-(before.Value-before.Gap)))
+		if r.problem.keepsBudgets(&result) {
+			result.Gap = max(0, min(result.Gap, result.Value-(before.Value-before.Gap)))
+		}
 	}
 	r.result = result
 	r.problem.search.damping, r.problem.search.prices = result.Damping, r.problem.table.Prices(result.Prices)
