@@ -123,7 +123,8 @@ def budgets() -> None:
     for problem, level, budget in (
         (bump, 9, "at_most=0.3"), (bump, 9, "at_most=0.75"), ("multibang", 9, "at_most=0.2"),
         ("multibang", 9, "at_most=0.3,amount=[1,1,0,1,1]"), ("multibang", 9, "at_most=0,region='x<0.5'"),
-        ("multibang", 9, "at_most=0.5,amount=[4,1,0,'1+x',4]"), ("multibang", 9, "at_most=0.5,amount=[4,1,0,'1+x*y',4]"),
+        ("multibang", 9, "at_most=0.5,amount=[4,1,0,'1+x',4]"),
+        ("multibang", 9, "at_most=0.5,amount=[4,1,0,'1+x*y',4]"),
         ("cloak", 7, "at_most=0.4"), ("lotka", 9, "at_most=1.5,amount=[0,1]"),
     ):
         settings = [f"domain.level={level}", "relaxation.max_iterations="]
