@@ -112,7 +112,8 @@ def fractional() -> None:
         print(f"{problem.stem}, levels 8, 9 and 11: {[r.output['relaxed']['solves'] for r in runs]} solves; "
               f"on level 11 {runs[-1].seconds:.3g} s, {runs[-1].memory / 2049**2:.0f} bytes a node", flush=True)
     plateau = ["boundary={default={dirichlet=0}}", "control={values=[-4e7,4e7]}", "objective={target=20}"]
-    for name, settings in {"heater": [], "block": plateau}.items():
+    for name in ("heater", "block"):
+        settings = plateau if name == "block" else []
         auto, newton = (ours(name, *settings, "relaxation.tolerance=1e-6", f"relaxation.solver={solver}", repeat=3)
                         for solver in ("auto", "newton"))
         compare(f"{name}, fractional", auto.seconds, newton.seconds, "with newton")
