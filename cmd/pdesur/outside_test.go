@@ -62,7 +62,8 @@ func TestOutsideGmshFormatsAgree(t *testing.T) {
 			var first float64
 			for i, format := range []string{"msh41", "msh41 -bin", "msh22", "msh22 -bin"} {
 				program(t, "gmsh", strings.Fields(dim+" "+name+".geo -o "+name+".msh -format "+format)...)
-				objective := solve(t, name+".toml", "domain.refine=0", "relaxation.tolerance=1e-9").Best.Objective
+				// The text formats round the coordinates, which can tip a choice of the rounding, but not the optimum.
+				objective := solve(t, name+".toml", "domain.refine=0", "relaxation.tolerance=1e-9").Relaxed.Objective
 				if i == 0 {
 					first = objective
 				}
