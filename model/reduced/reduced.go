@@ -8,8 +8,9 @@
 // ParaView. The built-in models are made the same way.
 //
 // If the state is affine in u and the objective is a [Tracking], the relaxation is convex.
-// It is then solved by Newton's method, and has a lower bound for all discrete controls
-// that allows for the measured error of the solves. Otherwise L-BFGS-B finds a local optimum.
+// It is then solved by Newton's method or an interior-point method, and has a lower bound for
+// all discrete controls that allows for the measured error of the solves. Otherwise L-BFGS-B
+// finds a local optimum.
 //
 // In the code, F(u) = J(state(u)) is the reduced objective, and its gradient is in L²:
 // ∂F/∂u divided by the cell's volume.
